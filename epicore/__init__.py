@@ -1,0 +1,76 @@
+"""Epidemic models, from typed equations to checked formulas.
+
+The names listed here are the public interface. The modules behind them may be rearranged.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import models
+from .compare.checks import check_dfe, check_growth_rate, check_r0, check_threshold
+from .compare.exercises import Exercise, check_answer
+from .compare.report import analyze
+from .compare.verdict import check_close
+from .compute.simulation import simulate
+from .derive.critical import critical_value
+from .derive.disease_free import disease_free_equilibrium
+from .derive.formula import Formula
+from .derive.next_generation import next_generation
+from .derive.sensitivity import sensitivity
+from .describe.elements import Event, Flow
+from .describe.errors import CheckError, ModelError, ModelWarning
+from .describe.model import Model
+
+if TYPE_CHECKING:
+    from .show.controls import Choice, Slider
+    from .show.explorer import explore
+    from .show.notebook import setup_notebook
+    from .show.style import colour
+
+__all__ = [
+    "CheckError",
+    "Choice",
+    "Event",
+    "Exercise",
+    "Flow",
+    "Formula",
+    "Model",
+    "ModelError",
+    "ModelWarning",
+    "Slider",
+    "analyze",
+    "check_answer",
+    "check_close",
+    "check_dfe",
+    "check_growth_rate",
+    "check_r0",
+    "check_threshold",
+    "colour",
+    "critical_value",
+    "disease_free_equilibrium",
+    "explore",
+    "models",
+    "next_generation",
+    "sensitivity",
+    "setup_notebook",
+    "simulate",
+]
+
+# Matplotlib and the widgets load on first use, which keeps scripts and the command quick.
+_SHOW = {
+    "Choice": "controls",
+    "Slider": "controls",
+    "colour": "style",
+    "explore": "explorer",
+    "setup_notebook": "notebook",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _SHOW:
+        raise AttributeError(f"module 'epicore' has no attribute {name!r}")
+    return getattr(importlib.import_module(f".show.{_SHOW[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

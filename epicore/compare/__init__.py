@@ -1,0 +1,1 @@
+"""Formulas set against numbers, against print and against a reader's answer."""

@@ -1,0 +1,1 @@
+"""The numerics: runs, sweeps and branches of equilibria."""

@@ -1,0 +1,1 @@
+"""The algebra: equilibria, reproduction numbers and stability as formulas."""

@@ -1,0 +1,197 @@
+"""Naming intermediate results as they arise, so that nothing is ever expanded."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from ..describe.codegen import needed
+from ..describe.elements import written_out
+from ..describe.evaluation import actual_point, constant_definitions, generic_point
+from ..describe.model import Model
+from ..describe.numbers import Point
+from .limits import NoClosedForm
+
+_MOST_PARTS = 30_000
+_MOST_NODES_TO_FACTOR = 90
+_SHORT = 16  # operations in a formula that reads better whole than in parts
+
+
+def size(expr: sp.Basic, sizes: dict[sp.Symbol, int] | None = None) -> int:
+    """Count the nodes of an expression; `sizes` has those of its named parts."""
+    if not expr.args:
+        return (sizes or {}).get(expr, 1)
+    repeats = abs(expr.exp) if expr.is_Pow and expr.exp.is_Integer and expr.base.is_Add else 1
+    return 1 + int(repeats) * sum(size(argument, sizes) for argument in expr.args)
+
+
+def signed_factors(expr: sp.Expr, point: Point) -> sp.Expr:
+    """Turn each factor so that it is positive at the point: `1 - p`, not `-(p - 1)`."""
+    factors = []
+    for factor in sp.Mul.make_args(expr):
+        base, power = factor.as_base_exp()
+        turn = base.is_Add and power.is_Integer and point(base) < 0
+        factors += [(-1) ** power, (-base) ** power] if turn else [factor]
+    return sp.Mul(*factors)
+
+
+def neatest(expr: sp.Expr, point: Point) -> sp.Expr:
+    """Return the shortest of an expression's forms: factored, with common factors out, or as is."""
+    if expr.is_Atom or size(expr) > _MOST_NODES_TO_FACTOR:
+        return expr
+    if expr.is_Pow and not expr.exp.is_Integer:
+        return neatest(expr.base, point) ** expr.exp
+    forms = [signed_factors(sp.factor_terms(expr), point), expr]
+    if expr.is_rational_function():
+        forms.insert(0, signed_factors(sp.factor(expr), point))
+        below = [f for f in sp.Mul.make_args(forms[1]) if _is_compound(f)]
+        cleared = {f: f.base.replace(lambda x: x.is_Add, _over_one_line) ** f.exp for f in below}
+        forms.append(signed_factors(forms[1].xreplace(cleared), point))
+    return min(forms, key=_effort)
+
+
+def _over_one_line(total: sp.Expr) -> sp.Expr:
+    """Put a sum over a common denominator, keeping its terms without one together."""
+    whole, stand_in = sp.Add(*(x for x in sp.Add.make_args(total) if sp.denom(x) == 1)), sp.Dummy()
+    return sp.together(total - whole + stand_in).xreplace({stand_in: whole})
+
+
+def _is_compound(factor: sp.Basic) -> bool:
+    """Tell whether a factor is a denominator with fractions of its own."""
+    is_below = factor.is_Pow and factor.exp.is_negative
+    return bool(is_below and any(power.exp.is_negative for power in factor.base.atoms(sp.Pow)))
+
+
+def _effort(expr: sp.Expr) -> int:
+    """Score how hard a formula is to read."""
+    return sp.count_ops(expr) + 4 * sum(map(_is_compound, expr.atoms(sp.Pow)))
+
+
+def evidently_positive(expr: sp.Expr, table: dict[sp.Symbol, bool]) -> bool:
+    """Tell whether no subtraction occurs in an expression; `table` answers for named parts."""
+    if expr.is_Symbol:
+        return table.get(expr, True)
+    if expr.is_number:
+        return bool(expr.is_positive)
+    if expr.is_Pow:
+        return evidently_positive(expr.base, table)
+    if expr.is_Add or expr.is_Mul:
+        return all(evidently_positive(argument, table) for argument in expr.args)
+    return isinstance(expr, sp.exp)
+
+
+class Names:
+    """The named parts of one derivation, with their values at two points.
+
+    `actual` has the model's values. `generic` has made-up ones, at which only an identity vanishes.
+    """
+
+    def __init__(self, model: Model, inherited: Iterable[tuple[sp.Symbol, sp.Expr]] = ()) -> None:
+        self.model = model
+        self.actual, self.generic = actual_point(model), generic_point(model)
+        self.table: dict[sp.Symbol, sp.Expr] = {}
+        self.positive = {name: bool(low >= 0) for name, (low, _) in model.ranges.items()}
+        self._known: dict[sp.Expr, sp.Symbol] = {}
+        self._sizes: dict[sp.Symbol, int] = {}
+        self._helpers: dict[sp.Symbol, str] = {}
+        self._promoted: dict[sp.Symbol, sp.Symbol] = {}
+        self._taken = {s.name for s in (*model.states, *model.parameters, *model.definitions)}
+        for name, part in (constant_definitions(model) | dict(inherited)).items():
+            self.define(name, part)
+
+    def define(self, name: sp.Symbol, part: sp.Expr) -> sp.Symbol:
+        """Record a part under a given symbol."""
+        if len(self.table) > _MOST_PARTS:
+            raise NoClosedForm(f"the formulas need over {_MOST_PARTS} parts")
+        self.table[name] = part
+        self._taken.add(name.name)
+        self._known.setdefault(part, name)
+        self.positive[name] = name.name.endswith("_star") or evidently_positive(part, self.positive)
+        if name not in self.model.definitions and not part.is_number:
+            self._sizes[name] = size(part, self._sizes)
+        for point in (self.actual, self.generic):
+            point.define([(name, part)])
+        return name
+
+    def fresh(self, wanted: str) -> sp.Symbol:
+        """Return a symbol with the wanted name, or a like one if that is taken."""
+        stem, star = wanted.removesuffix("_star"), "_star" * wanted.endswith("_star")
+        count = 1
+        while wanted in self._taken:
+            count += 1
+            wanted = f"{stem}_{count}{star}"
+        self._taken.add(wanted)
+        return sp.Symbol(wanted)
+
+    def name(self, part: sp.Expr, wanted: str) -> sp.Expr:
+        """Name a part that means something, such as an exit rate."""
+        if part.is_Atom:
+            return part
+        return self._known.get(part) or self.define(self.fresh(wanted), part)
+
+    def helper(self, part: sp.Expr, stem: str) -> sp.Expr:
+        """Name a step of the working; `finish` numbers it, or writes it back in."""
+        if part.is_Atom or part.is_number or part in self._known:
+            return part if part.is_Atom else self._known.get(part, part)
+        name = sp.Symbol(f"{stem}#{len(self._taken)}")
+        self._helpers[name] = stem
+        return self.define(name, part)
+
+    def is_helper(self, name: sp.Expr) -> bool:
+        """Tell whether a symbol is a step of the working that has no name yet."""
+        return name in self._helpers
+
+    def promote(self, part: sp.Expr, wanted: str) -> sp.Symbol:
+        """Name a result. If it is a helper, its other uses take the new name too."""
+        name = self.fresh(wanted)
+        if part in self._helpers:
+            self._promoted.setdefault(part, name)
+        return self.define(name, part)
+
+    def whole(self, expr: sp.Expr, most: int = _SHORT) -> sp.Expr:
+        """Return an expression written out in the user's own names, if it is short that way."""
+        if size(expr, self._sizes) > _MOST_NODES_TO_FACTOR:
+            return expr
+        parts = needed([expr], tuple(self.table.items()))
+        full = expr.xreplace(written_out({s: x for s, x in parts if s in self._sizes}))
+        short = neatest(full, self.generic)
+        if not short.free_symbols.isdisjoint(self.model.definitions):  # r/(r/K) is better as K
+            short = min(short, neatest(self.model.expand(short), self.generic), key=_effort)
+        return short if _effort(short) <= most else expr
+
+    def doubtful(self, pivots: Iterable[sp.Expr]) -> list[sp.Expr]:
+        """Return, in short form, those pivots that are not plainly positive."""
+        short = [self.whole(p) for p in pivots if not evidently_positive(p, self.positive)]
+        return [p for p in short if not evidently_positive(p, self.positive)]
+
+    def finish(self, results: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """Write back the helpers that are used once, number the rest, and return the results."""
+        kept = dict(needed(results, tuple(self.table.items())))
+        formulas = [*results, *kept.values()]
+        uses = Counter(s for x in formulas for s in sp.preorder_traversal(x) if s in self._helpers)
+        renamed: dict[sp.Symbol, Any] = {}
+        numbers: Counter[str] = Counter()
+        dropped: set[sp.Symbol] = set()
+        old, self.table, self._known = self.table, {}, {}
+        for name, part in old.items():
+            if name not in kept and (name in self._helpers or part.free_symbols & dropped):
+                dropped.add(name)
+                continue
+            part = part.xreplace(renamed)
+            if name not in self._helpers:
+                if name not in self.table:
+                    self.define(name, part)
+            elif name in self._promoted:
+                renamed[name] = self.define(self._promoted[name], part)
+            elif size(part) <= (14 if uses[name] == 1 else 3) and not (
+                part.is_Add and uses[name] > 1
+            ):
+                renamed[name] = part
+            else:
+                stem = self._helpers[name]
+                while f"{stem}_{numbers[stem] or 1}" in self._taken:
+                    numbers[stem] += 1
+                renamed[name] = self.define(sp.Symbol(f"{stem}_{numbers[stem] or 1}"), part)
+        self._helpers = {}
+        return [result.xreplace(renamed) for result in results]

@@ -1,0 +1,316 @@
+"""The next-generation matrix and R0, after van den Driessche and Watmough."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..describe.errors import ModelError
+from ..describe.evaluation import Entries, constant_definitions, in_states, jacobian_entries
+from ..describe.model import Model
+from ..describe.names import Named, listed
+from ..describe.numbers import Point, SpectralRadius, sampler, spectral_radius
+from ..describe.page import Block, Displayed, Equations, Math, Paragraph, math
+from .disease_free import (
+    ALGEBRA_SECONDS,
+    MOST_SYMBOLIC_STATES,
+    DiseaseFreeEquilibrium,
+    disease_free_equilibrium,
+)
+from .elimination import LinearSystem, blocks
+from .formula import Formula, Parts
+from .infection import Terms, smooth_rates, splittings
+from .limits import NoClosedForm, within
+from .naming import Names
+from .perron import perron_root
+from .resting import star_name
+from .settling import abscissa
+
+R0 = sp.Symbol("R_0")
+
+
+@dataclass(frozen=True, repr=False)
+class NextGeneration(Displayed):
+    """The splitting x' = (F - V) x of the infected states' equations, and R0.
+
+    Attributes
+    ----------
+    F, V : Formula
+        New infections and all other changes, with rows and columns in the order of `infected`.
+    K : Formula
+        F V^-1, reduced to the `types`: the states that new infections enter.
+    r0 : Formula
+        The spectral radius of K. `float(r0)` is its value.
+    new_infections : mapping
+        The terms that were taken as new infections.
+    growth_rate : float or None
+        The largest real part of an eigenvalue of F - V.
+    general : bool
+        Whether the formulas hold for all parameter values, rather than near the model's own.
+    """
+
+    dfe: DiseaseFreeEquilibrium
+    new_infections: Named[sp.Expr]
+    types: tuple[sp.Symbol, ...]
+    r0: Formula
+    growth_rate: float | None
+    general: bool
+    notes: tuple[str, ...]
+    _entries: dict[str, Entries]
+    _parts: Parts
+
+    @property
+    def infected(self) -> tuple[sp.Symbol, ...]:
+        """The infected states."""
+        return self.dfe.infected
+
+    def _matrix(self, name: str, size: int) -> Formula:
+        matrix = sp.ImmutableMatrix(sp.SparseMatrix(size, size, self._entries[name]))
+        return self.dfe._formula(sp.Symbol(name), matrix, self._parts)
+
+    @functools.cached_property
+    def F(self) -> Formula:
+        """The rate at which each infected state causes new infections in each."""
+        return self._matrix("F", len(self.infected))
+
+    @functools.cached_property
+    def V(self) -> Formula:
+        """The rates of progression, recovery, death and movement."""
+        return self._matrix("V", len(self.infected))
+
+    @functools.cached_property
+    def K(self) -> Formula:
+        """The new infections of each type that one new infection of each type causes."""
+        return self._matrix("K", len(self.types))
+
+    def _blocks(self, known: tuple[sp.Symbol, ...] = ()) -> list[Block]:
+        terms = [
+            (Math(rf"\mathcal{{F}}_{{{math(state).latex}}}", f"into {state}"), term)
+            for state, term in self.new_infections.items()
+        ]
+        page: list[Block] = [Paragraph("New infections:"), Equations(terms)]
+        page.append(Paragraph(f"In the order {listed(self.infected)}:"))
+        for formula in (self.F, self.V, self.K, self.r0):
+            if formula is self.K:
+                if len(self.types) == 1:
+                    continue
+                page.append(Paragraph(f"Reduced to {listed(self.types)}:"))
+            page += formula._blocks(known)
+            known += (*dict(formula.parts), *formula.numerical & formula.free_symbols)
+        return page + [Paragraph(note) for note in self.notes]
+
+
+def next_generation(
+    model: Model, dfe: DiseaseFreeEquilibrium | None = None, symbolic: bool | None = None
+) -> NextGeneration:
+    """Derive F, V, the next-generation matrix K = F V^-1 and R0, its spectral radius.
+
+    The new infections are those on the model's `new infections:` line, or else its contacts with
+    uninfected states. The splitting must make F non-negative and V a non-singular M-matrix; then
+    R0 - 1 has the sign of the growth rate (van den Driessche and Watmough, Theorem 2).
+
+    Parameters
+    ----------
+    dfe : DiseaseFreeEquilibrium, optional
+        The equilibrium to linearise at; by default `disease_free_equilibrium(model)`.
+    symbolic : bool, optional
+        `False` gives numbers only. By default formulas are tried for up to 150 states.
+
+    Raises
+    ------
+    ModelError
+        If there is no disease-free equilibrium, or no splitting meets the conditions.
+
+    Examples
+    --------
+    >>> model = ec.Model.parse('''
+    ...     S' = mu - beta*S*I - mu*S
+    ...     E' = beta*S*I - (sigma + mu)*E
+    ...     I' = sigma*E - (gamma + mu)*I''')
+    >>> ec.next_generation(model).r0.expanded()
+    beta*sigma/((gamma + mu)*(mu + sigma))
+    """
+    dfe = dfe or disease_free_equilibrium(model, symbolic=symbolic)
+    if dfe.model is not model and dfe.model != model:
+        raise ModelError(
+            "This equilibrium belongs to another model or other values. Derive it anew."
+        )
+    names = equilibrium_names(dfe)
+    rates = smooth_rates(model, dfe.infected)
+    fault = ModelError(
+        f"No term infects {listed(dfe.infected)}. Check the 'infected:' line, or name the terms "
+        f"with a line such as 'new infections: {dfe.infected[0]} = beta*S*I'."
+    )
+    for attempt, terms in enumerate(splittings(model, dfe.infected)):
+        new = smooth_rates(model, dfe.infected, terms)
+        f = linearise(dfe, [new.get(s, sp.S.Zero) for s in dfe.infected], dfe.infected, names)
+        v = linearise(dfe, [new.get(s, 0) - rates[s] for s in dfe.infected], dfe.infected, names)
+        if not (problem := _unmet_condition(dfe, f, v, names)):
+            break
+        fault = problem if attempt == 0 else fault
+    else:
+        raise fault
+    notes = ["Growth and shedding count as new infections here, or V would be singular."] * attempt
+    places = sorted({i for i, _ in f}) or [dfe.infected.index(next(iter(terms)))]
+    size = len(dfe.infected)
+    numeric_f, numeric_v = names.actual.matrix(f, size), names.actual.matrix(v, size)
+    growth = abscissa(numeric_f - numeric_v)
+    name = names.fresh(R0.name)
+    if symbolic is None:
+        symbolic = len(model.states) <= MOST_SYMBOLIC_STATES or bool(model.missing_values)
+    try:
+        if not symbolic:
+            raise NoClosedForm("")
+        k, root, provided = within(ALGEBRA_SECONDS, lambda: _reduce(dfe, f, v, places, names))
+        parts = tuple(names.table.items())
+        r0 = dfe._formula(name, root, parts, provided=provided)
+        notes += ["R0 has no closed form here, so it is computed from K."] * root.has(
+            SpectralRadius
+        )
+    except NoClosedForm as reason:
+        if np.isnan(growth):
+            raise ModelError(
+                f"R0 needs numbers: give {listed(model.missing_values)} a value."
+            ) from None
+        notes += [f"No closed form was found ({reason}), so K is numerical."] * bool(str(reason))
+        reduced = (numeric_f @ np.linalg.inv(numeric_v))[np.ix_(places, places)]
+        k, parts = {place: float(x) for place, x in np.ndenumerate(reduced) if x}, dfe._parts
+        parts += tuple(part for part in names.table.items() if part[0].name.endswith("_star"))
+        radius = {name: float(np.abs(np.linalg.eigvals(reduced)).max())}
+        r0 = Formula(name, name, values=Named(radius), numerical=frozenset(radius))
+    kinks = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.Heaviside)
+    is_smooth = all(
+        rates[s] == in_states(model, model.equations[s]) and not rates[s].has(*kinks)
+        for s in dfe.infected
+    )
+    return NextGeneration(
+        dfe,
+        Named(terms),
+        tuple(dfe.infected[i] for i in places),
+        r0,
+        None if np.isnan(growth) else growth,
+        dfe.general and is_smooth and r0.expression != name,
+        tuple(notes),
+        {"F": f, "V": v, "K": k},
+        tuple(dict(parts).items()),
+    )
+
+
+def equilibrium_names(dfe: DiseaseFreeEquilibrium) -> Names:
+    """Start a derivation that knows the parts and the values of an equilibrium."""
+    names = Names(dfe.model, dfe._parts)
+    for star, value in dfe._found.items():
+        names.fresh(star.name)
+        names.actual.define([(star, value)])
+    return names
+
+
+def linearise(
+    dfe: DiseaseFreeEquilibrium, rates: list[sp.Expr], variables: Any, names: Names
+) -> Entries:
+    """Return the Jacobian of some rates at the equilibrium, with totals such as N* kept by name."""
+    model = dfe.model
+    levels = dfe._levels | {s: sp.S.Zero for s, x in dfe._levels.items() if dfe._found.get(x) == 0}
+    totals = {}
+    for name in model.definitions:
+        total = in_states(model, name).xreplace(levels)
+        if name not in constant_definitions(model) and total.is_Add:
+            totals[total] = names.name(names.whole(total), star_name(name))
+    entries = {}
+    for place, slope in jacobian_entries([_branch(x, dfe) for x in rates], variables).items():
+        entry = slope.xreplace(dict.fromkeys(dfe.infected, sp.S.Zero))
+        if entry.xreplace(levels).has(sp.nan, sp.zoo) or _is_undefined(entry, dfe):
+            raise ModelError(
+                f"The equations cannot be differentiated with respect to {variables[place[1]]} "
+                "at the disease-free equilibrium. Look for a power below 1, or for a population "
+                "that is zero there and needs births or an initial value such as S(0) = 1000."
+            )
+        entry = entry.xreplace(levels).xreplace(totals)
+        if entry != 0:
+            entries[place] = entry
+    return entries
+
+
+def _is_undefined(entry: sp.Expr, dfe: DiseaseFreeEquilibrium) -> bool:
+    """Tell whether an entry divides by a population that is empty at the model's values."""
+    empty = {s: sp.S.Zero for s in entry.free_symbols if dfe.values.get(s) == 0}
+    return any(p.exp.is_negative and p.base.xreplace(empty) == 0 for p in entry.atoms(sp.Pow))
+
+
+def _branch(rate: sp.Expr, dfe: DiseaseFreeEquilibrium) -> sp.Expr:
+    """Replace each min, max, abs and if by the branch that a small outbreak follows."""
+    kinks = (sp.Piecewise, sp.Min, sp.Max, sp.Abs)
+    if not rate.has(*kinks):
+        return rate
+    model = dfe.model
+    states = {s: x for s, x in dfe.values.items() if x is not None}
+    states |= dict.fromkeys(dfe.infected, 1e-20)
+    point = Point(model.values | states, model.definitions.items(), sampler(model.ranges))
+
+    def active(kink: sp.Expr) -> sp.Expr:
+        if isinstance(kink, sp.Piecewise):
+            return next((value for value, test in kink.args if point(test) is True), sp.nan)
+        options = (kink.args[0], -kink.args[0]) if isinstance(kink, sp.Abs) else kink.args
+        return (min if isinstance(kink, sp.Min) else max)(options, key=point)
+
+    return rate.replace(
+        lambda x: isinstance(x, kinks) and x.free_symbols & set(model.states), active
+    )
+
+
+def _unmet_condition(
+    dfe: DiseaseFreeEquilibrium, f: Entries, v: Entries, names: Names
+) -> ModelError | None:
+    """Test F >= 0 and that V is a non-singular M-matrix, as far as there are values."""
+    states, cure = dfe.infected, "Check its signs, or name the terms on a 'new infections:' line."
+    wrong = [p for p, x in f.items() if names.actual(x) < 0]
+    wrong += [p for p, x in v.items() if p[0] != p[1] and names.actual(x) > 0]
+    if wrong:
+        i, j = wrong[0]
+        return ModelError(
+            f"The next-generation conditions fail: in the equation for {states[i]}, {states[j]} "
+            f"causes negative infections or transfers. {cure}"
+        )
+    actual, generic = (p.matrix(v, len(states)) for p in (names.actual, names.generic))
+    for block in blocks(v, len(states)):
+        inner, where = np.ix_(block, block), listed(states[i] for i in block)
+        decay = -abscissa(-actual[inner])
+        if decay == 0 or (np.isnan(decay) and abscissa(-generic[inner]) == 0):
+            return ModelError(
+                f"V is singular: nobody ever leaves {where}. Give it a recovery or death rate "
+                "above zero or, if it transmits nothing, take it off the 'infected:' line."
+            )
+        if decay < 0:
+            return ModelError(f"V is no M-matrix: {where} grows without new infections. {cure}")
+    return None
+
+
+def _reduce(
+    dfe: DiseaseFreeEquilibrium, f: Entries, v: Entries, places: list[int], names: Names
+) -> tuple[Entries, sp.Expr, tuple[sp.Expr, ...]]:
+    """Return the reduced K, its spectral radius, and the pivots that are not plainly positive."""
+    system = LinearSystem({place: -x for place, x in v.items()}, dfe.infected, names)
+    pivots = [pivot for factors in system.factors for pivot in factors.pivots]
+    k = {}
+    for column, place in enumerate(places):
+        time_spent = system.solve({place: sp.S.One})
+        for row, target in enumerate(places):
+            terms = [rate * time_spent[j] for (i, j), rate in f.items() if i == target]
+            entry = names.whole(sp.factor_terms(sp.Add(*terms)), most=8 if places[1:] else 24)
+            if entry != 0:
+                k[row, column] = entry
+    doubtful = names.doubtful(pivots)
+    finished = names.finish([*k.values(), *doubtful, *f.values(), *v.values()])
+    doubtful = finished[len(k) :][: len(doubtful)]
+    k = {place: sp.factor_terms(entry) for place, entry in zip(k, finished, strict=False)}
+    if len(places) > 1 and sum(map(sp.count_ops, k.values())) > 10:
+        gap = "_" * (len(places) > 9)
+        k = {(i, j): names.name(x, f"K_{i + 1}{gap}{j + 1}") for (i, j), x in sorted(k.items())}
+    root = perron_root(sp.Matrix(sp.SparseMatrix(len(places), len(places), k)), names)
+    if isinstance(root, sp.Max):
+        root = sp.Max(*map(names.whole, root.args), evaluate=False)
+    elif not root.has(SpectralRadius) and root.is_rational_function():
+        root = names.whole(root, most=24)
+    return k, names.finish([root])[0], tuple(dict.fromkeys([*dfe._provided, *doubtful]))

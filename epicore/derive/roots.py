@@ -1,0 +1,105 @@
+"""Small systems of rational equations, solved by factoring and substitution."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from .naming import size
+
+Solution = dict[sp.Symbol, sp.Expr]
+_LARGEST_EQUATION = 1500
+
+
+def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Solution | None]:
+    """List the roots that have formulas. A `None` stands for any that do not, or for a family.
+
+    Denominators are cleared, so the caller must drop roots at which the equations are undefined.
+    """
+    found: list[Solution | None] = []
+    for solution in _branches(list(equations), list(unknowns)):
+        if solution not in found:
+            found.append(solution)
+    return found
+
+
+def _factors(equation: sp.Expr, unknowns: list[sp.Symbol]) -> list[sp.Expr]:
+    numerator = sp.factor_terms(sp.together(equation)).as_numer_denom()[0]
+    factored = sp.factor(numerator) if numerator.is_rational_function(*unknowns) else numerator
+    if factored == 0:
+        return [factored]
+    bases = (f.base if f.is_Pow and f.exp.is_positive else f for f in sp.Mul.make_args(factored))
+    return [base for base in bases if base.has(*unknowns) and not isinstance(base, sp.exp)]
+
+
+def _branches(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[Solution | None]:
+    if any(x.has(sp.nan, sp.zoo) for x in equations):
+        return
+    if any(size(x) > _LARGEST_EQUATION for x in equations):
+        yield None
+        return
+    factored = [_factors(x, unknowns) for x in equations]
+    factored = [factors for factors in factored if factors != [0]]
+    if [] in factored:
+        return
+    if not factored:
+        yield None if unknowns else {}
+        return
+    factored.sort(key=lambda fs: (len(fs) == 1, max(_difficulty(f, unknowns) for f in fs)))
+    if len(factored[0]) > 1:
+        rest = [sp.Mul(*factors) for factors in factored[1:]]
+        for factor in factored[0]:
+            yield from _branches([factor, *rest], unknowns)
+        return
+    yield from _eliminate([factors[0] for factors in factored], unknowns)
+
+
+def _slope(equation: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """Return the coefficient of x, if the equation is linear in it."""
+    if not equation.has(x) or not equation.is_polynomial(x):
+        return None
+    slope = sp.expand(equation.diff(x))
+    return None if slope.has(x) or slope == 0 else slope
+
+
+def _difficulty(equation: sp.Expr, unknowns: list[sp.Symbol]) -> tuple[int, int, int]:
+    slopes = [s for x in unknowns if (s := _slope(equation, x)) is not None]
+    grade = min((int(slope.has(*unknowns)) for slope in slopes), default=2)
+    return grade, sum(map(equation.has, unknowns)), size(equation)
+
+
+def _eliminate(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[Solution | None]:
+    first, *rest = equations
+    slopes = {x: s for x in reversed(unknowns) if (s := _slope(first, x)) is not None}
+    if slopes:
+        x = min(slopes, key=lambda x: (slopes[x].has(*unknowns), size(slopes[x])))
+        values = [-first.xreplace({x: 0}) / slopes[x]]
+        if slopes[x].has(*unknowns):
+            yield from _branches([slopes[x], first.xreplace({x: 0}), *rest], unknowns)
+    else:
+        first = min(equations, key=lambda equation: sum(map(equation.has, unknowns)))
+        rest = [equation for equation in equations if equation is not first]
+        x, *more = [x for x in unknowns if first.has(x)]
+        values = [] if more else _univariate(first, x)
+        if not values:
+            yield None
+    for value in values:
+        others = [y for y in unknowns if y != x]
+        for solution in _branches([equation.xreplace({x: value}) for equation in rest], others):
+            root = None if solution is None else value.xreplace(solution)
+            if root is None or not root.has(sp.nan, sp.zoo):
+                yield None if solution is None else solution | {x: root}
+
+
+def _univariate(equation: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    if equation.is_polynomial(x):
+        coefficients = sp.Poly(equation, x).all_coeffs()
+        if len(coefficients) != 3:
+            return []
+        a, b, c = (sp.factor(-k if coefficients[0].could_extract_minus_sign() else k) for k in coefficients)  # fmt: skip
+        return [(-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
+    if equation.count(x) > 1 or equation.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs):
+        return []
+    try:
+        return sp.solve(equation, x, simplify=False, check=False)
+    except NotImplementedError:
+        return []

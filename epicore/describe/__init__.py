@@ -1,0 +1,1 @@
+"""What a model is: its text, its symbols and its numbers."""

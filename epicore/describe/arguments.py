@@ -1,0 +1,94 @@
+"""The arguments of `Model`, checked and brought into one form."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from .elements import DefinitionError, Event, Flow
+from .errors import ModelError
+from .expressions import Scope, as_expression, read_condition
+from .names import TIME, Named, find, symbol
+from .numbers import EVALUATED
+
+T = TypeVar("T")
+
+
+def keyed(*tables: Mapping[Any, T] | None) -> dict[sp.Symbol, T]:
+    """Merge mappings, with plain symbols as keys and no key twice."""
+    merged: dict[sp.Symbol, T] = {}
+    for table in tables:
+        if not isinstance(table, Mapping | None):
+            raise ModelError("Give a dictionary such as {S: -beta*S*I}. For text, use Model.parse.")
+        for key, item in (table or {}).items():
+            if (name := symbol(key)) in merged:
+                raise DefinitionError(f"{name} is given twice. Remove one, or rename it.", name)
+            merged[name] = item
+    return merged
+
+
+def chosen_states(names: Any, states: Sequence[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+    """Look up states given as a list or as one string."""
+    if isinstance(names, str | sp.Symbol):
+        names = str(names).replace(",", " ").split()
+    return tuple(dict.fromkeys(find(name, states, "a state") for name in names))
+
+
+def one_line(words: str) -> str:
+    """Collapse white space, so that words fit on a line of model text."""
+    return " ".join(str(words).split())
+
+
+def checked_formula(item: Any, scope: Scope) -> sp.Expr:
+    """Return an expression that holds only what the solver can compute."""
+    expr = as_expression(item, scope)
+    for node in sp.preorder_traversal(expr):
+        if node is sp.I or (node.args and type(node).__name__ not in EVALUATED):
+            raise ModelError(
+                f"{node} cannot be used in a model. Build formulas from sp.Symbol objects and "
+                "elementary functions; SymPy's own I, beta and gamma are not symbols."
+            )
+    return expr
+
+
+def checked_flow(flow: Flow, scope: Scope) -> Flow:
+    """Return a flow with symbols for its ends and an expression for its rate."""
+    source, target = (None if end is None else symbol(end) for end in (flow.source, flow.target))
+    if source == target or (flow.until_empty and source is None):
+        cause = "A flow needs two different ends, and a source if it runs until empty."
+        raise DefinitionError(cause, target)
+    return Flow(source, target, checked_formula(flow.rate, scope), flow.until_empty)
+
+
+def checked_event(event: Event, scope: Scope) -> Event:
+    """Return an event with an inequality for its condition; a number is a time."""
+    if not isinstance(event, Event):
+        raise ModelError(f"{event!r} is not an event. Write ec.Event('t >= 30', {{'beta': 0.1}}).")
+    when = read_condition(event.when, scope) if isinstance(event.when, str) else event.when
+    when = checked_formula(when, scope)
+    when = TIME >= when if when.is_number else when
+    if not (when.is_Relational or when.is_Boolean) or when.has(sp.Eq, sp.Ne) or when.is_Atom:
+        raise ModelError("An event needs an inequality, such as I > 100 or t >= 30.")
+    changes = {name: checked_formula(x, scope) for name, x in keyed(event.changes).items()}
+    return Event(when, Named(changes), event.stop)
+
+
+def checked_range(name: sp.Symbol, *ends: Any) -> tuple[sp.Expr, sp.Expr]:
+    """Return the two ends of a parameter's range."""
+    low, high = (sp.S(x) if x in (-np.inf, np.inf) else as_expression(x) for x in ends)
+    if not (low.is_number and high.is_number and low < high):
+        cause = f"the range of {name} needs two numbers, the lower first, as in 0 <= {name} <= 1."
+        raise DefinitionError(cause, f"the range of {name}")
+    return low, high
+
+
+def balance(
+    states: Sequence[sp.Symbol], equations: Mapping[sp.Symbol, sp.Expr], flows: Iterable[Flow]
+) -> Named[sp.Expr]:
+    """Add up inflows minus outflows for each state."""
+    terms = {state: [equations.get(state, sp.S.Zero)] for state in states}
+    for flow in flows:
+        terms.get(flow.source, []).append(-flow.rate)
+        terms.get(flow.target, []).append(flow.rate)
+    return Named({state: sp.Add(*terms[state]) for state in states})

@@ -1,0 +1,94 @@
+"""A model written out: as model text that reads back the same, and as a page to look at."""
+
+import functools
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from . import printing
+from .elements import Event, Flow
+from .expressions import initial_symbol
+from .names import listed
+from .page import Block, Equations, Heading, Math, Paragraph, Table
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+def _event_text(event: Event, pi_is_free: bool = True) -> str:
+    text = functools.partial(printing.text, pi_is_free=pi_is_free)
+    actions = [f"{name} = {text(value)}" for name, value in (event.changes or {}).items()]
+    return f"when {text(event.when)}: {', '.join(actions + ['stop'] * event.stop)}"
+
+
+def _ends(flow: Flow) -> str:
+    return " -> ".join("" if s is None else s.name for s in (flow.source, flow.target)).strip()
+
+
+def model_text(model: "Model") -> str:
+    """Write a model as model text."""
+    names = {*model.states, *model.parameters, *model.definitions}
+    pi_is_free = sp.Symbol("pi") not in names
+    text = functools.partial(printing.text, pi_is_free=pi_is_free)
+    unsaid = dict(model.descriptions)
+
+    def said(name: sp.Symbol, line: str) -> str:
+        return f"{line}  # {unsaid.pop(name)}" if name in unsaid else line
+
+    lines = [f"# {model.title}"] * bool(model.title)
+    for heading, content in {
+        "time unit": model.time_unit,
+        "states": ", ".join(map(str, model.states)) * bool(model.flows),
+        "infected": ", ".join(map(str, model.infected)),
+        "floor": ", ".join(map(str, model.floors)),
+        "new infections": ", ".join(f"{s} = {text(x)}" for s, x in model.new_infections.items()),
+    }.items():
+        lines += [f"{heading}: {content}"] * bool(content)
+    lines += [said(name, f"{name} = {text(x)}") for name, x in model.definitions.items()]
+    lines += [f"{_ends(f)}: {text(f.rate)}{' until empty' * f.until_empty}" for f in model.flows]
+    flowing = {end for flow in model.flows for end in (flow.source, flow.target)}
+    lines += [said(s, f"{s}' = {text(x)}") for s, x in model.equations.items() if s not in flowing]
+    lines += [_event_text(event, pi_is_free) for event in model.events]
+    for name in model.parameters:
+        low, high = (text(end).replace("oo", "inf") for end in model.range_of(name))
+        if name in model.values:
+            lines.append(said(name, f"{name} = {text(model.values[name])}"))
+        # A range also declares a name, so that one like muS is not taken for a product.
+        doubtful = name not in model.values and any(s.name in name.name for s in model.states)
+        if name in model.ranges or name in unsaid or doubtful:
+            lines.append(said(name, f"{low} <= {name} <= {high}"))
+    for state, value in model._starts.items():
+        if value != 0 or state in unsaid:
+            lines.append(said(state, f"{state}(0) = {text(value)}"))
+    return "\n".join(lines) + "\n"
+
+
+def derivative_of(state: sp.Symbol) -> Math:
+    """Return the left-hand side of a state's equation."""
+    return Math(f"{{{printing.latex(state)}}}'", f"{state}'")
+
+
+def model_blocks(model: "Model") -> list[Block]:
+    """Describe a model: its equations, then its parameters and initial values."""
+    blocks: list[Block] = [Heading(model.title)] if model.title else []
+    blocks.append(Equations([(derivative_of(s), x) for s, x in model.equations.items()]))
+    if model.definitions:
+        blocks += [Paragraph("where"), Equations(list(model.definitions.items()))]
+    remarks = [f"Infected: {listed(model.infected)}."] * bool(model.infected)
+    remarks += [f"Time unit: {model.time_unit}."] * bool(model.time_unit)
+    remarks += [f"Never below zero: {listed(model.floors)}."] * bool(model.floors)
+    remarks += [f"{_ends(f)} runs until {f.source} is empty." for f in model.flows if f.until_empty]
+    blocks += [Paragraph(" ".join(remarks))]
+    blocks += [Paragraph(_event_text(event)) for event in model.events[:12]]
+    rows = []
+    for name in model.parameters:
+        value = float(model.values[name]) if name in model.values else "no value"
+        low, high = map(float, model.range_of(name))
+        limits = [low, " to ", high] if name in model.ranges else ""
+        rows.append((name, value, model.unit(name), limits, model.meaning(name)))
+    for state, start in model._starts.items():
+        label = initial_symbol(state)
+        shown = float(start) if start.is_number else start
+        if start != 0 or state in model.descriptions:
+            rows.append((label, shown, model.unit(state), "", model.meaning(state)))
+    return [*blocks, Table(("Name", "Value", "Unit", "Range", "Meaning"), rows)]

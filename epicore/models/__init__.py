@@ -1,0 +1,47 @@
+"""The models that the course uses, kept as model text."""
+
+from importlib import resources
+
+from ..describe.errors import ModelError
+from ..describe.model import Model
+from ..describe.names import listed, nearest
+
+__all__ = ["load", "names", "text"]
+
+
+def names() -> list[str]:
+    """List the course's models.
+
+    Examples
+    --------
+    >>> "sir" in ec.models.names()
+    True
+    """
+    files = resources.files(__name__).iterdir()
+    return sorted(file.name.removesuffix(".txt") for file in files if file.name.endswith(".txt"))
+
+
+def text(name: str) -> str:
+    """Return the text of one of the course's models, to read or to start from.
+
+    Examples
+    --------
+    >>> "S -> I" in ec.models.text("sir")
+    True
+    """
+    if name not in names():
+        near = nearest(name, names())
+        cure = f"Did you mean {near}?" if near else f"Choose from: {listed(names(), 50)}."
+        raise ModelError(f"The course has no model called {name!r}. {cure}")
+    return (resources.files(__name__) / f"{name}.txt").read_text(encoding="utf-8")
+
+
+def load(name: str) -> Model:
+    """Return one of the course's models.
+
+    Examples
+    --------
+    >>> ec.models.load("seir").states
+    (S, E, I, R)
+    """
+    return Model.parse(text(name))

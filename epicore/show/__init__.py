@@ -1,0 +1,1 @@
+"""Pictures, sliders and the command line: the only layer that imports Matplotlib or widgets."""

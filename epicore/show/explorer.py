@@ -1,0 +1,189 @@
+"""Explorers: a picture that is redrawn as sliders move."""
+
+import html
+import io
+import types
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ..describe.errors import ModelError, ModelWarning
+from .controls import Choice, Slider
+from .style import STYLE
+
+
+def _with_own_globals(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Copy a function, and its notebook's others, so that later cells cannot rebind their names."""
+    if not isinstance(function, types.FunctionType):
+        return function
+    shared, own = function.__globals__, dict(function.__globals__)
+
+    def rebound(f: types.FunctionType) -> types.FunctionType:
+        copy = types.FunctionType(f.__code__, own, f.__name__, f.__defaults__, f.__closure__)
+        copy.__kwdefaults__ = f.__kwdefaults__
+        return copy
+
+    for name, item in list(own.items()):
+        if isinstance(item, types.FunctionType) and item.__globals__ is shared:
+            own[name] = rebound(item)
+    return rebound(function)
+
+
+def _wipe(ax: Axes) -> None:
+    """Remove what was drawn but keep the axes and their ticks, which are slow to rebuild."""
+    for artist in [*ax.lines, *ax.collections, *ax.patches, *ax.texts, *ax.images, *ax.artists]:
+        artist.remove()
+    ax.containers.clear()
+    ax.legend_ = None
+    ax.title.set_text("")
+    ax.set_prop_cycle(None)
+    ax.relim()
+    ax.set_autoscale_on(True)
+
+
+def notice(words: str) -> str:
+    """Return a message as HTML in which the words stay words."""
+    return (
+        f'<pre role="status" style="white-space: pre-wrap; line-height: 1.3">{html.escape(words)}</pre>'
+        * bool(words)
+    )
+
+
+class Explorer:
+    """The result of `explore`.
+
+    Attributes
+    ----------
+    controls : dict
+        The widget for each name.
+    message : str
+        What is shown in place of the picture when the values make no sense.
+    """
+
+    def __init__(
+        self,
+        draw: Callable[..., Any],
+        controls: tuple[Slider | Choice, ...],
+        panels: tuple[int, int],
+        size: tuple[float, float],
+    ) -> None:
+        self._draw, self._panels, self._held = _with_own_globals(draw), panels, False
+        self._defaults = {control.name: control.value for control in controls}
+        if len(self._defaults) < len(controls):
+            raise ModelError("Two controls have the same name. Rename one.")
+        self.controls = {control.name: control._widget() for control in controls}
+        self.message = ""
+        self._figure, self._axes = Figure(size, dpi=100), list[Axes]()
+        self._canvas = FigureCanvasAgg(self._figure)
+        self._image = widgets.Image(
+            format="png", layout={"max_width": "100%", "align_self": "flex-start"}
+        )
+        self._notice = widgets.HTML()
+        reset = widgets.Button(description="Reset", tooltip="Put every control back")
+        reset.on_click(lambda _: self.reset())
+        self._box = widgets.VBox([*self.controls.values(), reset, self._notice, self._image])
+        self._render()  # a fault at the starting values is the author's, and is raised
+        for control in self.controls.values():
+            control.observe(lambda _: self._held or self._redraw(), "value")
+
+    @property
+    def png(self) -> bytes:
+        """The picture as it is now."""
+        return bytes(self._image.value)
+
+    def set(self, values: dict[str, Any] | None = None, /, **named: Any) -> None:
+        """Move controls, and redraw once."""
+        self._held = True
+        try:
+            for name, value in ((values or {}) | named).items():
+                self.controls[name].value = value
+        finally:
+            self._held = False
+        self._redraw()
+
+    def reset(self) -> None:
+        """Put every control back to its starting value."""
+        self.set(self._defaults)
+
+    def _render(self) -> None:
+        figure = self._figure
+        with (
+            mpl.rc_context(STYLE),
+            np.errstate(all="ignore"),
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            warnings.simplefilter("always", ModelWarning)
+            if self._axes and figure.axes == self._axes:
+                for ax in self._axes:
+                    _wipe(ax)
+            else:  # the first frame, or one with a colour bar or a second axis
+                figure.clear()
+                figure.set_layout_engine("constrained", w_pad=0.1)
+                self._axes = list(figure.subplots(*self._panels, squeeze=False).flat)
+            values = {name: control.value for name, control in self.controls.items()}
+            self._draw(self._axes if self._axes[1:] else self._axes[0], **values)
+            self._canvas.draw()
+            figure.set_layout_engine("none")
+        picture, pixels = io.BytesIO(), np.asarray(self._canvas.buffer_rgba())
+        Image.fromarray(pixels).convert("RGB").save(picture, "png", compress_level=1)
+        self._image.value = picture.getvalue()
+        self._say(
+            next((str(w.message) for w in caught if w.category is ModelWarning), ""), stale=False
+        )
+
+    def _redraw(self) -> None:
+        try:
+            self._render()
+        except Exception as error:  # a traceback would vanish into the browser's log
+            cause = error if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+            self._say(f"Nothing can be drawn for these values. {cause}", stale=True)
+
+    def _say(self, message: str, stale: bool) -> None:
+        self.message, self._notice.value = message, notice(message)
+        self._image.layout.visibility = "hidden" if stale else "visible"
+
+    def __repr__(self) -> str:
+        return f"<Explorer of {', '.join(self.controls)}: run this cell to move the sliders>"
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        return self._box._repr_mimebundle_() | {"image/png": self.png, "text/plain": repr(self)}
+
+
+def explore(
+    draw: Callable[..., Any],
+    *controls: Slider | Choice,
+    panels: int | tuple[int, int] = 1,
+    size: tuple[float, float] | None = None,
+) -> Explorer:
+    """Show controls, a reset button and a picture that `draw(ax, **values)` makes from them.
+
+    `draw` sees the notebook's names as they were when `explore` was called. If it raises for some
+    values, the message is shown in place of the picture. A saved notebook keeps a still picture.
+
+    Parameters
+    ----------
+    panels : int or (rows, columns)
+        With more than one, `draw` receives a list of axes.
+    size : (width, height), optional
+        In inches.
+
+    Examples
+    --------
+    >>> sir = ec.models.load("sir")
+    >>> def draw(ax, **values):
+    ...     ec.simulate(sir.with_values(values), np.linspace(0, 100)).plot(ax)
+    >>> ec.explore(draw, ec.Slider.of(sir, "beta", 0.1, 1))
+    <Explorer of beta: run this cell to move the sliders>
+    """
+    rows, columns = (1, panels) if isinstance(panels, int) else panels
+    return Explorer(
+        draw, controls, (rows, columns), size or (min(5.4 + 1.4 * columns, 9.2), 0.8 + 2.8 * rows)
+    )
