@@ -181,7 +181,7 @@ def check_r0(source: Model | NextGeneration, r0: Any = None) -> Check:
         "R0",
         abs(claimed - radius) <= _TOLERANCE * max(radius, 0.01),
         f"{claimed:.6g} agrees with a numerical next-generation matrix, to {_TOLERANCE:g}.",
-        f"the formula gives {claimed:.8g}, but a numerical next-generation matrix has {radius:.8g}.",
+        f"the formula gives {claimed:.8g}, but finite differences give {radius:.8g}.",
     )
 
 
@@ -233,6 +233,5 @@ def check_threshold(source: Model | NextGeneration, r0: Any = None, vary: Any = 
             f"the formula passes 1 between {parameter} = {below:.6g} and {above:.6g}, but small "
             f"outbreaks there have growth rates {falls:.3g} and {rises:.3g}.",
         )
-    raise ModelError(
-        f"{vary or 'No single parameter'} {'cannot take' if vary else 'takes'} R0 through 1. Vary another, or change the values."
-    )
+    cause = f"{vary} cannot take" if vary else "No single parameter takes"
+    raise ModelError(f"{cause} R0 through 1. Vary another, or change the values.")

@@ -119,7 +119,8 @@ class Exercise:
                 whose = f"entry {place + 1} of your answer" if right[1:] else "your answer"
                 if stray := by_name(used - needed - set(ranges)):
                     near = nearest(stray[0], [*needed, *meanings])
-                    whose = f"{whose} (which should not need {listed(stray)}{f'; did you mean {near}?' if near else ''})"
+                    guess = f"; did you mean {near}?" if near else ""
+                    whose += f" (which should not need {listed(stray)}{guess})"
                 if mine != mine:
                     says: tuple[Any, ...] = (f"{whose} is not a real number.",)
                 elif needed:

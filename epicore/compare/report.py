@@ -55,7 +55,7 @@ class Report(Displayed):
         return self.ngm.r0
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the report as plain data, ready for JSON. Missing values make every number null."""
+        """Return the report as plain data, ready for JSON. A missing value nulls every number."""
         model, missing = self.model, self.model.missing_values
         indices = self.sensitivity and self.sensitivity.indices
         return {

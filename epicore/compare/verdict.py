@@ -12,7 +12,7 @@ from ..describe.page import Block, Displayed, Paragraph
 
 @dataclass(frozen=True, repr=False)
 class Check(Displayed):
-    """A formula set against numbers. A check that fails raises `CheckError` instead of returning."""
+    """A formula set against numbers. A check that fails raises `CheckError` instead."""
 
     name: str
     passed: bool

@@ -161,7 +161,7 @@ def simulate(
 
     Examples
     --------
-    >>> run = ec.simulate(ec.Model.parse("I' = -I/2 \\n I(0) = 8"), [0, 2 * np.log(2)])
+    >>> run = ec.simulate(ec.Model.parse("I' = -I/2; I(0) = 8"), [0, 2 * np.log(2)])
     >>> run["I"].round(6)
     array([8., 4.])
     """

@@ -32,14 +32,14 @@ def moved(
     """Derive everything anew at other values, following the same disease-free equilibrium."""
     dfe = ngm.dfe
     model = dfe.model.with_values(values)
-    near = {s: x for s, x in dfe.values.items() if s not in dfe.infected} if dfe._chosen else None
+    near = {s: x or 0.0 for s, x in dfe.values.items() if dfe._chosen and s not in dfe.infected}
     return next_generation(model, disease_free_equilibrium(model, near, symbolic), symbolic)
 
 
 def crossing(
     function: Callable[[float], float], model: Model, parameter: sp.Symbol, level: float
 ) -> float | None:
-    """Search outward from a parameter's value, within its range, for where a function is `level`."""
+    """Search outward from a parameter's value, within its range, for a function's `level`."""
     start, (low, high) = float(model.values[parameter]), map(float, model.range_of(parameter))
 
     def gap(x: float) -> float:
@@ -62,9 +62,7 @@ def crossing(
             if x == before or np.isinf(x) or np.isnan(was):
                 continue
             last[way] = _, now = x, gap(x)
-            for _ in range(
-                25 if np.isnan(now) else 0
-            ):  # R0 may cross just before it ceases to exist
+            for _ in range(25 * bool(np.isnan(now))):  # R0 may cross just before it ceases to exist
                 middle = (before + x) / 2
                 if (now := gap(middle)) * was <= 0:
                     x = middle
@@ -109,9 +107,9 @@ def critical_value(source: Model | NextGeneration, parameter: Any, level: float 
         with contextlib.suppress(ModelError):
             if abs(anew(root) - level) < 1e-6:
                 return root
-    if not (has_formula and ngm.general):
-        if (root := crossing(anew, model, parameter, level)) is not None:
-            return root
+    root = None if has_formula and ngm.general else crossing(anew, model, parameter, level)
+    if root is not None:
+        return root
     low, high = map(float, model.range_of(parameter))
     raise ModelError(
         f"No value of {parameter} from {low:g} to {high:g} was found to give R0 = {level:g}. "

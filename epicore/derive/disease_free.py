@@ -70,11 +70,11 @@ class DiseaseFreeEquilibrium(Displayed):
         return Named({state: level.xreplace(full) for state, level in self._levels.items()})
 
     def _formula(
-        self, name: sp.Symbol, expression: Any, parts: Parts | None = None, **more: Any
+        self, name: sp.Symbol, expression: Any, parts: Parts | None = None, provided: Any = ()
     ) -> Formula:
-        values, found = Named(self.model.values | self._found), frozenset(self._found)
+        values, found = Named({**self.model.values, **self._found}), frozenset(self._found)
         parts = self._parts if parts is None else parts
-        return Formula(name, expression, parts, **{"values": values, "numerical": found} | more)
+        return Formula(name, expression, parts, values, provided, found)
 
     def __getitem__(self, state: Any) -> Formula:
         state = find(state, self.model.states, "a state")

@@ -37,7 +37,7 @@ def blocks(links: Iterable[tuple[int, int]], count: int) -> list[list[int]]:
 
 
 class _Step(NamedTuple):
-    index: int
+    place: int
     pivot: sp.Expr
     shares: Vector  # the fraction of this compartment's outflow that reaches each later one
     inflows: Vector  # the rate at which each later compartment feeds this one
@@ -64,7 +64,8 @@ class Elimination:
             k = _cheapest(exits, rates)
             onward = {i: rates.pop((i, j)) for i, j in list(rates) if j == k}
             inflows = {j: rates.pop((i, j)) for i, j in list(rates) if i == k}
-            onward, inflows = ({i: names.helper(x, "a") for i, x in v.items()} for v in (onward, inflows))  # fmt: skip
+            onward = {i: names.helper(rate, "a") for i, rate in onward.items()}
+            inflows = {j: names.helper(rate, "a") for j, rate in inflows.items()}
             pivot = exits.pop(k)
             if leaks is not None:
                 leaks[k] = names.helper(leaks[k], "l")
@@ -89,7 +90,7 @@ class Elimination:
         return self.names.name(rate, f"k_{state}") if rate.is_Add else rate
 
     def _forward(self, inputs: Mapping[int, sp.Expr]) -> Vector:
-        carried = {step.index: inputs.get(step.index, sp.S.Zero) for step in self.steps}
+        carried = {step.place: inputs.get(step.place, sp.S.Zero) for step in self.steps}
         for k, _, shares, _ in self.steps:
             carried[k] = self.names.helper(carried[k], "b")
             for i, share in shares.items():
@@ -109,7 +110,7 @@ class Elimination:
 
     def share_out(self, start: Mapping[int, sp.Expr]) -> Vector:
         """Return the state that a closed block with no inputs reaches from `start`."""
-        last = self.steps[-1].index
+        last = self.steps[-1].place
         profile = self._backward({}, {last: sp.S.One})
         weights = {last: sp.S.One}
         for k, _, shares, _ in reversed(self.steps[:-1]):

@@ -76,7 +76,7 @@ def infected_states(model: Model) -> tuple[sp.Symbol, ...]:
                 moves += [(link, sources) for link in links]
             elif len(factors) < len(_above_the_line(key)):
                 pooled += [(link, sources) for link in links]
-    groups, susceptible = [], set()
+    groups, susceptible = [], set[int]()
     for contacts in (moves, pooled):
         for block in map(set, blocks(needs, len(index))):
             if inside := [sources for link, sources in contacts if block.issuperset(link)]:

@@ -11,7 +11,7 @@ from ..describe.errors import ModelError
 from ..describe.evaluation import Entries, constant_definitions, in_states, jacobian_entries
 from ..describe.model import Model
 from ..describe.names import Named, listed
-from ..describe.numbers import Point, SpectralRadius, sampler, spectral_radius
+from ..describe.numbers import Point, SpectralRadius, sampler
 from ..describe.page import Block, Displayed, Equations, Math, Paragraph, math
 from .disease_free import (
     ALGEBRA_SECONDS,
@@ -21,7 +21,7 @@ from .disease_free import (
 )
 from .elimination import LinearSystem, blocks
 from .formula import Formula, Parts
-from .infection import Terms, smooth_rates, splittings
+from .infection import smooth_rates, splittings
 from .limits import NoClosedForm, within
 from .naming import Names
 from .perron import perron_root

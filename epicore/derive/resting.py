@@ -160,7 +160,7 @@ class Resting:
         """Return the integral over all time of a state's distance from rest."""
         if index not in self._excess:
             factors = self._factors[index]
-            block = [step.index for step in factors.steps]
+            block = [step.place for step in factors.steps]
             away = {
                 i: self._start(i) - self.levels[self.states[i]] + self._received(i, block)
                 for i in block
@@ -190,7 +190,7 @@ class Resting:
             points = [typical_point(self.model, seed) for seed in range(_PROBES)]
             for point in points:
                 point.define(self.names.table.items())
-        graded = []
+        graded: list[tuple[Solution, float]] = []
         for root in roots:
             rates = [g for point in points if (g := growth(root, point)) is not None]
             if rates and not any(_same(root, other, points[0]) for other, _ in graded):

@@ -95,7 +95,8 @@ def _univariate(equation: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
         coefficients = sp.Poly(equation, x).all_coeffs()
         if len(coefficients) != 3:
             return []
-        a, b, c = (sp.factor(-k if coefficients[0].could_extract_minus_sign() else k) for k in coefficients)  # fmt: skip
+        turn = -1 if coefficients[0].could_extract_minus_sign() else 1
+        a, b, c = (sp.factor(turn * coefficient) for coefficient in coefficients)
         return [(-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
     if equation.count(x) > 1 or equation.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs):
         return []

@@ -67,7 +67,7 @@ def checked_event(event: Event, scope: Scope) -> Event:
         raise ModelError(f"{event!r} is not an event. Write ec.Event('t >= 30', {{'beta': 0.1}}).")
     when = read_condition(event.when, scope) if isinstance(event.when, str) else event.when
     when = checked_formula(when, scope)
-    when = TIME >= when if when.is_number else when
+    when = sp.Ge(TIME, when) if when.is_number else when
     if not (when.is_Relational or when.is_Boolean) or when.has(sp.Eq, sp.Ne) or when.is_Atom:
         raise ModelError("An event needs an inequality, such as I > 100 or t >= 30.")
     changes = {name: checked_formula(x, scope) for name, x in keyed(event.changes).items()}

@@ -217,10 +217,9 @@ class _Reader:
         exponent = self.sign() * self.power()
         self.depth -= 1
         euler = is_euler and base == sp.Symbol("e")
-        if bare and self.juxtaposed():
-            if euler or not self.peek().spaced or exponent.could_extract_minus_sign():
-                if not (exponent.is_Number and self.peek().spaced and not euler):
-                    raise ModelError("a^b c is ambiguous here. Write a^(b*c) or (a^b)*c.")
+        is_plain = exponent.is_Number or not exponent.could_extract_minus_sign()
+        if bare and self.juxtaposed() and (euler or not self.peek().spaced or not is_plain):
+            raise ModelError("a^b c is ambiguous here. Write a^(b*c) or (a^b)*c.")
         if euler:
             return _checked(sp.exp(_checked(exponent, MAX_EXPONENT)))
         digits = max((_digits(n) for n in base.atoms(sp.Rational)), default=0)

@@ -2,8 +2,7 @@
 
 import copy
 import re
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
@@ -24,10 +23,10 @@ from .arguments import (
 )
 from .codegen import needed
 from .elements import DefinitionError, Event, Flow, in_order, written_out
-from .errors import ModelError, ModelWarning
-from .expressions import Scope, as_expression, initial_symbol, read_condition
-from .names import TIME, Named, by_name, find, listed, nearest, symbol
-from .numbers import EVALUATED, Point, sampler
+from .errors import ModelError
+from .expressions import Scope, as_expression, initial_symbol
+from .names import TIME, Named, by_name, find, listed, symbol
+from .numbers import Point
 from .page import Block, Displayed
 from .reader import MAX_CHARACTERS, decode, read_model
 from .writer import model_blocks, model_text

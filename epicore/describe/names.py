@@ -95,7 +95,7 @@ class Named(dict[sp.Symbol, T]):
 
     def get(self, key: Any, default: Any = None) -> Any:
         """Return the entry for a symbol or its name, or else `default`."""
-        return self[key] if key in self else default
+        return super().get(sp.Symbol(spell(key)) if isinstance(key, str) else key, default)
 
     def __reduce__(self) -> tuple[type, tuple[dict[sp.Symbol, T]]]:
         return Named, (dict(self),)

@@ -239,7 +239,8 @@ class _Builder:
     def range(self, line: _Line) -> None:
         low, typed, high, sign, bound = line.fields
         if typed is None:
-            typed, low, high = low.strip(), *((bound, "inf") if sign == ">" else ("0", bound))
+            typed = low.strip()
+            low, high = (bound, "inf") if sign == ">" else ("0", bound)
         self.claim(f"the range of {(name := self.own(typed))}", line)
         infinite = {"inf": sp.oo, "∞": sp.oo, "-inf": -sp.oo, "-∞": -sp.oo}
         self.found["ranges"][name] = tuple(

@@ -34,7 +34,7 @@ def pieces(expr: sp.Expr, moving: frozenset[sp.Symbol], pools: bool = True) -> t
         return tuple(piece for term in terms for piece in pieces(term, moving, pools))
     if not expr.is_Mul:
         return (Piece(sp.S.One, expr),)
-    constant, varying = [], []
+    constant, varying = list[sp.Expr](), list[sp.Expr]()
     for factor in expr.args:
         (varying if factor.free_symbols & moving else constant).append(factor)
     choices = [

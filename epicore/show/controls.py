@@ -93,7 +93,7 @@ class Slider:
         )
         low, high = ends[0] if low is None else low, ends[1] if high is None else high
         words = f"{model.meaning(own)} {_glyph(own.name)}{'(0)' * is_start}".strip()
-        defaults = {"value": value, "label": words, "unit": model.unit(own)}
+        defaults: dict[str, Any] = {"value": value, "label": words, "unit": model.unit(own)}
         defaults["log"] = low > 0 and high >= 99.9 * low
         return cls(own.name + "(0)" * is_start, low=low, high=high, **defaults | options)
 

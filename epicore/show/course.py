@@ -27,7 +27,7 @@ def _without_solutions(notebook: bytes) -> bytes:
 
 
 def copy_course(folder: Path, solutions: bool = True) -> list[Path]:
-    """Copy the chapters into a folder. Return those that were kept because the reader changed them."""
+    """Copy the chapters into a folder. Return those left alone because the reader changed them."""
     folder.mkdir(parents=True, exist_ok=True)
     try:
         copied = dict(json.loads((folder / _RECORD).read_bytes()))
@@ -40,9 +40,8 @@ def copy_course(folder: Path, solutions: bool = True) -> list[Path]:
         if target.is_symlink() or target.exists():
             if (present := target.read_bytes() if target.is_file() else b"") == content:
                 continue
-            if target.is_symlink() or hashlib.sha256(present).hexdigest() != copied.get(
-                chapter.name
-            ):
+            is_ours = hashlib.sha256(present).hexdigest() == copied.get(chapter.name)
+            if target.is_symlink() or not is_ours:
                 kept.append(target)
                 continue
         target.write_bytes(content)

@@ -51,10 +51,8 @@ def _wipe(ax: Axes) -> None:
 
 def notice(words: str) -> str:
     """Return a message as HTML in which the words stay words."""
-    return (
-        f'<pre role="status" style="white-space: pre-wrap; line-height: 1.3">{html.escape(words)}</pre>'
-        * bool(words)
-    )
+    look = "white-space: pre-wrap; line-height: 1.3"
+    return f'<pre role="status" style="{look}">{html.escape(words)}</pre>' if words else ""
 
 
 class Explorer:
@@ -92,7 +90,7 @@ class Explorer:
         self._box = widgets.VBox([*self.controls.values(), reset, self._notice, self._image])
         self._render()  # a fault at the starting values is the author's, and is raised
         for control in self.controls.values():
-            control.observe(lambda _: self._held or self._redraw(), "value")
+            control.observe(lambda _: None if self._held else self._redraw(), "value")
 
     @property
     def png(self) -> bytes:

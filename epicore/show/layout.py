@@ -33,7 +33,7 @@ def _untidiness(places: Mapping[Node, complex], arrows: Sequence[tuple[Node, Nod
 def _columns(
     nodes: Sequence[Node], arrows: Sequence[tuple[Node, Node]], infected: Collection[Node]
 ) -> dict[Node, int]:
-    """Number the nodes by their distance along the flows, by way of the infected first."""
+    """Rank the nodes by their distance along the flows, by way of the infected first."""
     columns: dict[Node, int] = {}
     targets = {b for _, b in arrows}
     for root in sorted(nodes, key=lambda node: (node in infected, node in targets)):

@@ -29,7 +29,7 @@ def setup_notebook() -> None:
     if shell := get_ipython():
         if hasattr(shell, "kernel"):
             shell.run_line_magic("matplotlib", "inline")
-        formatters = shell.display_formatter
+        formatters: Any = shell.display_formatter
         for kind in (sp.Basic, sp.MatrixBase, list, tuple, dict):
             formatters.formatters["text/latex"].for_type(kind, _as_latex)
         formatters.ipython_display_formatter.for_type(Artist, _hide_unless_figure)
@@ -63,7 +63,8 @@ def display_model(model: Model, findings: Sequence[Block] = ()) -> None:
     """Show a model's equations, table and flow diagram, and then what was found about it."""
     _display_blocks(model._blocks())
     if len(model.states) <= _MOST_STATES_DRAWN:
-        figure, picture = Figure(layout="none"), io.BytesIO()
+        figure, picture = Figure(), io.BytesIO()
+        figure.set_layout_engine("none")
         draw_diagram(model, figure.add_axes((0, 0, 1, 1)), resize=True)
         figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
         display({"image/png": picture.getvalue(), "text/plain": "<Flow diagram>"}, raw=True)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from matplotlib import cycler
+from matplotlib.rcsetup import cycler
 
 # The palette of Okabe and Ito, which survives the common kinds of colour blindness.
 _BY_LETTER = {
