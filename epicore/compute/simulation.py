@@ -2,13 +2,12 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import minimize_scalar
 
 from ..describe.elements import Event
 from ..describe.errors import ModelError, ModelWarning
@@ -27,6 +26,8 @@ from .switching import Course, Firing, Switches
 
 _VANISHING = 1e-100  # an absolute tolerance that leaves only the relative one
 _STEPS_WHEN_FORCED = 500
+_STEPS_WITH_JUMPS = 100_000
+_FEW_STATES = 16  # up to here a run that is watched keeps its interpolants, for `peak`
 
 
 class Peak(NamedTuple):
@@ -34,6 +35,29 @@ class Peak(NamedTuple):
 
     time: float
     value: float
+
+
+class _Settings(NamedTuple):
+    """All that it takes to repeat a run."""
+
+    times: np.ndarray
+    start: float
+    rtol: float
+    atol: np.ndarray
+    slack: np.ndarray
+    max_step: float
+
+    def follow(self, model: Model, keeps_pieces: bool) -> Course:
+        switches = _switches(model)
+        most = _STEPS_WITH_JUMPS if switches.has_jumps else MOST_STEPS
+        solver = Solver(self.times, self.rtol, self.max_step, most, keeps_pieces)
+        course = Course(switches, parameter_vector(model), solver, self.atol, self.slack)
+        course.run(initial_vector(model), self.start)
+        return course
+
+
+def _switches(model: Model) -> Switches:
+    return model._remember("switches", lambda: Switches(model))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,7 +73,8 @@ class Run(Displayed):
     states: np.ndarray
     events: tuple[Firing, ...]
     _history: list[tuple[float, list[float]]]
-    _again: Callable[..., Course]
+    _settings: _Settings
+    _pieces: list[tuple[float, float, Any]]
 
     def __getitem__(self, name: Any) -> np.ndarray:
         expr = sp.Symbol(name) if isinstance(name, str) else name
@@ -70,12 +95,17 @@ class Run(Displayed):
         return Named(zip(self.model.states, self.states[-1].tolist(), strict=True))
 
     @functools.cached_property
-    def _steps(self) -> tuple[list[tuple[float, float, Any]], np.ndarray, np.ndarray]:
-        pieces = self._again(keeps_pieces=True).solver.pieces
-        first = self.times[0]
-        pieces = [(max(low, first), high, curve) for low, high, curve in pieces if high >= first]
-        starts = np.array([low for low, _, _ in pieces])
-        return pieces, starts, np.array([curve(low) for low, _, curve in pieces])
+    def _steps(self) -> tuple[list[Any], np.ndarray, np.ndarray]:
+        """The solver's interpolants, and three times and states on each."""
+        pieces = self._pieces or self._settings.follow(self.model, True).solver.pieces
+        pieces = [piece for piece in pieces if piece[1] > self.times[0]]
+        lows, highs = np.array([piece[:2] for piece in pieces]).reshape(-1, 2).T
+        lows = np.maximum(lows, self.times[0])
+        highs = np.nextafter(highs, lows)  # just before any event that ends the step
+        times = np.column_stack([lows, (lows + highs) / 2, highs])
+        curves = [curve for _, _, curve in pieces]
+        states = [curve(three).T for curve, three in zip(curves, times, strict=True)]
+        return curves, times, np.reshape(states, (times.size, len(self.model.states)))
 
     def peak(self, name: Any) -> Peak:
         """Locate the highest value of a state or a formula on the solver's own interpolant.
@@ -88,18 +118,28 @@ class Run(Displayed):
         >>> run.peak("I").value > run["I"].max()
         np.True_
         """
-        expr, (pieces, starts, states) = quantity(self.model, name), self._steps
-        heights = self._evaluate(expr, starts, states)
-        padded = np.concatenate([[-np.inf], heights, [-np.inf]])
-        crests = np.flatnonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
-        if not len(crests):
+        expr, (curves, times, states) = quantity(self.model, name), self._steps
+        every = np.append(times, self.times[-1])
+        heights = self._evaluate(expr, every, np.vstack([states, self.states[-1]]))
+        if np.isnan(heights).all():
             raise ModelError(f"{name} has no value along this run. Check its denominators.")
-        best = Peak(float(starts[np.nanargmax(heights)]), float(np.nanmax(heights)))
-        bind, switched = function_of(self.model, [expr]), [t for t, _ in self._history]
-        for crest in crests[np.argsort(-heights[crests], kind="stable")][:20]:
-            for low, high, curve in pieces[max(crest - 1, 0) : crest + 1]:
-                height = bind(self._history[np.searchsorted(switched, low, side="right") - 1][1])
-                best = max(best, _highest(height, curve, low, high), key=lambda peak: peak.value)
+        best = Peak(float(every[np.nanargmax(heights)]), float(np.nanmax(heights)))
+        # Within a step the samples can fall short by about as much as they bend.
+        three = heights[:-1].reshape(-1, 3)
+        hopes = three.max(axis=1) + np.abs(three @ [1, -2, 1])
+        for k in np.argsort(-hopes, kind="stable"):
+            if not hopes[k] > best.value + 1e-13 * abs(best.value):
+                break
+            low, high = times[k, ::2]
+            for _ in range(7):  # each round narrows the bracket 32-fold
+                grid = np.linspace(low, high, 65)
+                values = np.nan_to_num(self._evaluate(expr, grid, curves[k](grid).T), nan=-np.inf)
+                top = int(values.argmax())
+                low, high = grid[max(top - 1, 0)], grid[min(top + 1, 64)]
+                if values[top] > best.value:
+                    best = Peak(float(grid[top]), float(values[top]))
+                if values[top] + np.ptp(values[max(top - 1, 0) : top + 2]) < best.value:
+                    break
         return best
 
     def plot(self, ax: Any = None, names: Iterable[Any] | None = None, **style: Any) -> Any:
@@ -117,16 +157,6 @@ class Run(Displayed):
         return [Paragraph(f"A run over {span}."), Table(("State", "First", "Most", "Last"), rows)]
 
 
-def _highest(height: Any, curve: Any, low: float, high: float) -> Peak:
-    def depth(share: float) -> float:
-        t = low + share * (high - low)
-        return -height(curve(t), t)[0]
-
-    found = minimize_scalar(depth, bounds=(0, 1), method="bounded", options={"xatol": 1e-10})
-    share = min(found.x, 1.0, key=depth)
-    return Peak(float(low + share * (high - low)), float(-depth(share)))
-
-
 def simulate(
     model: Model,
     times: Any,
@@ -138,6 +168,10 @@ def simulate(
     max_step: float | None = None,
 ) -> Run:
     """Solve x' = f(x, t) from the model's initial values, with LSODA, stiff or not.
+
+    The solver stops and restarts at each event, at each jump in time, and wherever a state with a
+    floor or an `until empty` flow reaches zero or leaves it. While such a state is empty, those
+    flows share what it receives, so nobody is made or lost. A floor limits all of a state's flows.
 
     Parameters
     ----------
@@ -165,52 +199,65 @@ def simulate(
     >>> run["I"].round(6)
     array([8., 4.])
     """
-    if events := tuple(events):
+    if not isinstance(model, Model):
+        raise ModelError("simulate takes a Model. Make one from text with ec.Model.parse(text).")
+    if events := (events,) if isinstance(events, Event) else tuple(events):
         model = model.replace(events=model.events + events)
     require_values(model)
+    start = float(_checked(start, -np.inf, np.inf, "start must be a number."))
     times = _checked_times(times, start)
-    if not (1e-14 < rtol < 1 and (atol is None or np.all(np.asarray(atol) > 0))):
-        raise ModelError("Tolerances must be positive, with rtol between 1e-14 and 1.")
-    switches, parameters = (
-        model._remember("switches", lambda: Switches(model)),
-        parameter_vector(model),
-    )
+    rtol = float(_checked(rtol, 1e-14, 1, "rtol must be a number between 1e-14 and 1."))
+    switches, first, span = _switches(model), initial_vector(model), times[-1] - start
     if max_step is None:
-        max_step = (times[-1] - start) / _STEPS_WHEN_FORCED if switches.is_forced else np.inf
-    failure: Exception | None = None
-    try:
-        first = initial_vector(model)
-        attempts = (
-            _tolerances(model, first, switches.guarded) if atol is None else [atol + 0 * first]
-        )
-        for tolerance in attempts:
-
-            def follow(tolerance: np.ndarray = tolerance, keeps_pieces: bool = False) -> Course:
-                solver = Solver(times, rtol, tolerance, max_step, MOST_STEPS, keeps_pieces)
-                course = Course(switches, parameters, solver)
-                course.run(first, start)
-                return course
-
-            try:
-                course = follow()
-            except SolverFailure as error:
-                failure = error
-            else:
-                states = np.concatenate(course.solver.rows)
-                _warn_of_negative_states(model, states)
-                fired = tuple(course.fired)
-                return Run(model, course.solver.times, states, fired, course.history, follow)
-    except ModelError:
-        raise
-    except ZeroDivisionError:
-        raise ModelError(
-            "The simulation divides by zero. Give each population in a denominator an initial "
-            "value, such as S(0) = 1000, and look for a parameter that is zero."
-        ) from None
-    except (ArithmeticError, ValueError) as error:
-        failure = error
+        max_step = span / _STEPS_WHEN_FORCED if switches.is_forced and span else np.inf
+    elif max_step != np.inf:
+        least = 2 * span / MOST_STEPS
+        max_step = float(_checked(max_step, least, np.inf, f"max_step must exceed {least:.3g}."))
+    if atol is None:
+        attempts = _tolerances(model, first)
+    else:
+        rule = "atol must be a positive number, or one for each state."
+        attempts = [_checked(atol, 0, np.inf, rule, first.shape)]
+    keeps_pieces = switches.needs_watching and len(first) <= _FEW_STATES
+    for tolerance in attempts:
+        settings = _Settings(times, start, rtol, tolerance, attempts[-1], max_step)
+        try:
+            course = settings.follow(model, keeps_pieces)
+        except ModelError:
+            raise
+        except ZeroDivisionError:
+            raise ModelError(
+                "The simulation divides by zero. Give each population in a denominator an initial "
+                "value, such as S(0) = 1000, and look for a parameter that is zero."
+            ) from None
+        except (SolverFailure, ArithmeticError, ValueError) as error:
+            failure = "a number overflows" if isinstance(error, OverflowError) else str(error)
+            continue
+        solver, guarded = course.solver, switches.guards.states
+        states = np.concatenate(solver.rows)
+        if guarded:
+            states[:, guarded] = np.maximum(states[:, guarded], 0)
+        _warn_of_negative_states(model, states)
+        fired = tuple(course.fired)
+        return Run(model, solver.times, states, fired, course.history, settings, solver.pieces)
     cure = "Check the signs in the equations" if atol is None else "Leave atol out, check the signs"
-    raise ModelError(f"The simulation failed: {failure}. {cure}, or shorten the run.")
+    cure += ", or shorten the run."
+    if switches.has_jumps:
+        cure += " If a rate jumps back and forth at a threshold, use two events with a gap."
+    raise ModelError(f"The simulation failed: {failure}. {cure}")
+
+
+def _checked(
+    value: Any, low: float, high: float, rule: str, shape: tuple[int, ...] = ()
+) -> np.ndarray:
+    """Return numbers of the given shape that lie strictly between two bounds."""
+    try:
+        array = np.full(shape, value, float)
+    except (TypeError, ValueError):
+        raise ModelError(rule) from None
+    if not ((low < array) & (array < high)).all():
+        raise ModelError(rule)
+    return array
 
 
 def _checked_times(times: Any, start: float) -> np.ndarray:
@@ -225,14 +272,13 @@ def _checked_times(times: Any, start: float) -> np.ndarray:
     return array
 
 
-def _tolerances(model: Model, first: np.ndarray, guarded: list[int]) -> list[np.ndarray]:
+def _tolerances(model: Model, first: np.ndarray) -> list[np.ndarray]:
     """Return absolute tolerances to try, the strictest first.
 
     A state that hovers at zero through cancellation defeats a purely relative tolerance.
     """
     ordinary = np.full(len(first), 1e-12 * np.abs(first[first != 0]).min(initial=1.0))
     strict = np.full(len(first), _VANISHING)
-    strict[guarded] = ordinary[guarded]
     infected = [state in model.infected for state in model.states]
     return [strict, *[np.where(infected, strict, ordinary)] * any(infected), ordinary]
 

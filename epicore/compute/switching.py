@@ -1,19 +1,24 @@
-"""What interrupts a run: events, switches in time, and states that reach zero."""
+"""A run through what interrupts it: events, switches in time, and states that reach zero."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from ..describe.codegen import Field
 from ..describe.elements import Event
 from ..describe.errors import ModelError
-from ..describe.evaluation import derivative, function_of
+from ..describe.evaluation import function_of
 from ..describe.model import Model
 from ..describe.names import TIME
+from .holding import Guards
 from .integration import Solver
+from .timetable import RESOLUTION, Timetable
 
-_MOST_SWITCHES = 20_000
+_MOST_SWITCHES = 100_000
+_BURST = 200  # so many switches in a row, at a pace far beyond the limit, are chatter
+_STEPS = (sp.Rel, sp.Heaviside, sp.sign)
+_REFILLED = 1e8  # in units of the tolerance for an empty state
 
 
 class Firing(NamedTuple):
@@ -23,98 +28,127 @@ class Firing(NamedTuple):
     event: Event
 
 
-def _instant(difference: sp.Expr, model: Model) -> sp.Expr | None:
-    """Return the time at which a quantity changes sign, if it is linear in t and free of states."""
-    difference = model.expand(difference)
-    slope = derivative(difference, TIME)
-    if slope == 0 or slope.has(TIME) or difference.free_symbols & set(model.states):
-        return None
-    is_stepped = any(f.has(TIME) for f in difference.atoms(sp.Function))
-    return None if is_stepped else -difference.xreplace({TIME: 0}) / slope
+def _margin(relation: sp.Rel) -> sp.Expr:
+    """Return a quantity that is positive on one side of an inequality and not on the other."""
+    difference = relation.lhs - relation.rhs
+    return difference if isinstance(relation, sp.Gt | sp.Le) else -difference
+
+
+def _unforeseen(table: Timetable, formulas: list[sp.Basic]) -> list[sp.Rel]:
+    """List the inequalities that can change at a time that is not in the timetable."""
+    frozen, moving = sp.Tuple(*map(table.frozen, formulas)), {TIME, *table.model.states}
+    found = {x if isinstance(x, sp.Rel) else x.args[0] > 0 for x in frozen.atoms(*_STEPS)}
+    tests = [x for x in found if table.model.expand(x).free_symbols & moving]
+    return sorted(tests, key=sp.default_sort_key)
 
 
 class Switches:
     """A model's equations and interruptions, compiled once for all parameter values."""
 
     def __init__(self, model: Model) -> None:
-        self.model, index = model, {state: i for i, state in enumerate(model.states)}
+        self.model, self.guards = model, Guards(model)
         formulas = [*model.equations.values(), *model.definitions.values()]
         conditions = [event.when for event in model.events]
-        self.is_forced = any(x.has(TIME) for x in formulas)
-        differences = {r.lhs - r.rhs for x in formulas + conditions for r in x.atoms(sp.Rel)}
-        differences |= {step.args[0] for x in formulas for step in x.atoms(sp.Heaviside, sp.sign)}
-        instants = {d: _instant(d, model) for d in differences}
-        self.rates = function_of(model, model.equations.values())
-        self.instants = function_of(model, [x for x in instants.values() if x is not None])
-        self.conditions = function_of(model, conditions)
+        formulas += self.guards.formulas[len(model.states) :]
+        self.timetable = table = Timetable(model, formulas + conditions)
+        self.rates = table.compile(model.equations.values())
+        self.parts = table.compile(self.guards.formulas) if self.guards.states else self.rates
+        self.conditions = table.compile(conditions)
         self.changes = [function_of(model, (e.changes or {}).values()) for e in model.events]
-        limited = [flow for flow in model.flows if flow.until_empty]
-        self.limited = [(index[f.source], index.get(f.target)) for f in limited]
-        self.limited_rates = function_of(model, [flow.rate for flow in limited])
-        self.floors = [index[state] for state in model.floors]
-        self.guarded = sorted({*self.floors, *(source for source, _ in self.limited)})
-        self.needs_watching = bool(self.guarded) or any(
-            instants[r.lhs - r.rhs] is None for x in conditions for r in x.atoms(sp.Rel)
-        )
+        states, inside = set(model.states), _unforeseen(table, formulas)
+        timed = [r for r in inside if not model.expand(r).free_symbols & states]
+        watched = _unforeseen(table, [model.expand(x) for x in conditions]) + timed
+        self.margins = table.compile(map(_margin, watched))
+        self.has_jumps = len(timed) < len(inside)
+        self.is_forced = any(x.has(TIME) for x in formulas + watched)
+        self.needs_watching = bool(self.guards.states or watched)
 
 
 class Course:
-    """One run of a model through its interruptions."""
+    """One run of a model through its interruptions.
 
-    def __init__(self, switches: Switches, parameters: list[float], solver: Solver) -> None:
+    `atol` holds the absolute tolerances. `slack` replaces it for a state that is at or just off
+    zero, where its derivative is a difference of large numbers.
+    """
+
+    def __init__(
+        self,
+        switches: Switches,
+        parameters: list[float],
+        solver: Solver,
+        atol: np.ndarray,
+        slack: np.ndarray,
+    ) -> None:
         self.switches, self.parameters, self.solver = switches, list(parameters), solver
+        self.atol, self.slack = atol, slack
         self.fired: list[Firing] = []
-        self.history: list[tuple[float, list[float]]] = []  # parameter values from each time on
+        self.history = [(-np.inf, list(parameters))]  # parameter values from each time on
         self.stopped = False
+        self._true = [False] * len(switches.changes)
+        self._low: dict[int, float] = {}  # states at or just off zero, with their slack
 
     def run(self, y: np.ndarray, t: float) -> None:
         """Fill the solver's rows, from state y at time t to the last requested time."""
-        switches, solver = self.switches, self.solver
-        end, true = solver.times[-1], [False] * len(switches.changes)
-        self.history.append((-np.inf, list(self.parameters)))
+        switches, solver, guarded = self.switches, self.solver, self.switches.guards.states
+        end = solver.times[-1]
+        recent, brief = deque[float](maxlen=_BURST), (end - t) * _BURST / _MOST_SWITCHES / 100
+        y = y.copy()
         for _ in range(_MOST_SWITCHES):
-            y = y.copy()
-            true = self._fire(y, t, true)
-            y[switches.guarded] = np.maximum(y[switches.guarded], 0)
+            stop, constants = self._fire(y, t, end)
+            self._apply_floors(y, t)
             if self.stopped:
                 solver.times = np.append(solver.times[: solver.filled], t)
             if self.stopped or t >= end:
                 solver.rows.append(np.tile(y, (len(solver.times) - solver.filled, 1)))
-                solver.pieces.append((t, t, lambda _, y=y: y))
                 return
-            instants = switches.instants(self.parameters)(y, t)
-            stop = min([end, *(x for x in instants if x > t)])
-            if stop - t <= 1e-13 * abs(stop):
+            recent.append(t)
+            if len(recent) == _BURST and t - recent[0] < brief:
+                break
+            if stop - t <= RESOLUTION * abs(t):
                 t = stop
             elif switches.needs_watching or solver.keeps_pieces:
-                t, y = self._watch(y, t, stop)
+                t, y = self._watch(constants, y, t, stop)
+                y[guarded] = np.maximum(y[guarded], 0)  # a crossing is located just past zero
             else:
-                t, y = stop, solver.glide(self._rates(t, stop), y, t, stop)
+                t, y = stop, solver.glide(switches.rates(constants), y, t, stop, self.atol)
         raise ModelError(
-            f"The model switched over {_MOST_SWITCHES} times by t = {t:.6g}. "
-            "Leave a gap between the conditions that turn a measure on and off."
+            f"By t = {t:.6g} the model has switched too often to follow. Leave a gap between the "
+            "conditions that turn a measure on and off, or replace rapid pulses by their mean."
         )
 
-    def _rates(self, start: float, stop: float) -> Field:
-        """Return the equations as they are strictly between two switches in time."""
-        rates = self.switches.rates(self.parameters)
-        if not self.switches.is_forced:
-            return rates
-        low, high = _just_after(start), stop - (_just_after(stop) - stop)
-        return lambda y, t: rates(y, min(max(t, low), high))
+    def _apply_floors(self, y: np.ndarray, t: float) -> None:
+        """Deal with a state that an initial value or an event has put below zero."""
+        guards = self.switches.guards
+        for i in guards.states:
+            if y[i] < -1e-12 * np.abs(y).max() and i not in guards.floors:
+                name = guards.names[i]
+                raise ModelError(
+                    f"At t = {t:.6g}, {name} is {y[i]:.6g}, but it has a flow that runs until it "
+                    f"is empty. Start it at zero or above, and let events take min({name}, ...)."
+                )
+            y[i] = max(y[i], 0.0)
 
-    def _fire(self, y: np.ndarray, t: float, was_true: list[bool]) -> list[bool]:
-        """Apply each event whose condition has turned true; one may set off another."""
-        model = self.switches.model
-        for _ in range(_MOST_SWITCHES if was_true else 0):
-            true = self.switches.conditions(self.parameters)(y, _just_after(t))
-            was_true = [was and now for was, now in zip(was_true, true, strict=True)]
-            due = next((i for i, now in enumerate(true) if now and not was_true[i]), None)
+    def _fire(self, y: np.ndarray, t: float, end: float) -> tuple[float, list[float]]:
+        """Apply each event whose condition has turned true, and return the stretch that follows.
+
+        One event may set off another, or move the next switch in time.
+        """
+        switches, model = self.switches, self.switches.model
+        for _ in range(_BURST * (len(model.events) + 1)):
+            stop, constants = switches.timetable.stretch(self.parameters, y, t, end)
+            true = switches.conditions(constants)(y, t)
+            self._true = [was and now for was, now in zip(self._true, true, strict=True)]
+            due = next((i for i, now in enumerate(true) if now and not self._true[i]), None)
             if due is None:
-                return was_true
-            event, was_true[due] = model.events[due], True
-            values = self.switches.changes[due](self.parameters)(y, t)
+                return stop, constants
+            event, self._true[due] = model.events[due], True
+            values = switches.changes[due](self.parameters)(y, t)
             for name, value in zip(event.changes or {}, values, strict=True):
+                if not np.isfinite(value):
+                    raise ModelError(
+                        f"The event at t = {t:.6g} gives {name} a value that is not a real "
+                        "number. Check its formula."
+                    )
                 if name in model.equations:
                     y[model.states.index(name)] = value
                 else:
@@ -122,59 +156,36 @@ class Course:
             self.fired.append(Firing(float(t), event))
             self.history.append((t, list(self.parameters)))
             self.stopped |= event.stop
-        if was_true:
-            raise ModelError(
-                f"The events set each other off without end at t = {t:.6g}. Change one."
-            )
-        return was_true
+        raise ModelError(f"The events set each other off without end at t = {t:.6g}. Change one.")
 
-    def _watch(self, y: np.ndarray, t: float, stop: float) -> tuple[float, np.ndarray]:
-        switches, free = self.switches, self._rates(t, stop)
-        conditions = switches.conditions(self.parameters)
-        limited_rates = switches.limited_rates(self.parameters)
-        empty = [i for i in switches.guarded if y[i] <= 0]
-        filled = [i for i in switches.guarded if y[i] > 0]
+    def _watch(
+        self, constants: list[float], y: np.ndarray, t: float, stop: float
+    ) -> tuple[float, np.ndarray]:
+        """Integrate until an inequality changes, or a state empties or is released."""
+        switches, guards, solver = self.switches, self.switches.guards, self.solver
+        parts, tests = switches.parts(constants), switches.margins(constants)
+        empty = [i for i in guards.states if y[i] <= 0]
+        holding = guards.hold(parts, empty, y, t)
+        held = holding.held
+        flows = list(zip(guards.ends, parts(y, t)[len(y) :], strict=True))
+        for i in empty:
+            out = sum(abs(x) for (source, _), x in flows if source == i)
+            self._low[i] = max(self.slack[i], 1e-15 * out * (stop - t))
+        self._low = {i: x for i, x in self._low.items() if y[i] <= _REFILLED * x}
+        atol = self.atol.copy()
+        atol[list(self._low)] = list(self._low.values())
+        # A state just released must sink by its slack to be held again, or rounding would chatter.
+        bottoms = [(i, -self._low.get(i, 0.0)) for i in guards.states if i not in held]
+        tops = [(i, _REFILLED * x) for i, x in self._low.items() if i not in held]
+        levels = bottoms + tops
 
-        def rates(y: np.ndarray, t: float) -> list[float]:
-            return self._hold(free(y, t), limited_rates(y, t), empty)
+        def margins(y: np.ndarray, t: float) -> list[float]:
+            found = tests(y, t) + [y.item(i) - level for i, level in levels]
+            return found + holding.margins(y, t) if held else found
 
-        # An empty state never falls, so it is watched for rising and the others for emptying.
-        level, earliest = self.solver.atol, _just_after(t)
-
-        def flags(y: np.ndarray, t: float) -> list[bool]:
-            crossed = [y[i] < 0 for i in filled] + [y[i] > level[i] for i in empty]
-            return conditions(y, max(t, earliest)) + crossed
-
-        return self.solver.watch(rates if empty else free, y, t, stop, flags)
-
-    def _hold(self, change: list[float], flows: list[float], empty: list[int]) -> list[float]:
-        """Cut the flows out of empty states to what those receive, then apply the floors."""
-        limited = self.switches.limited
-        for _ in empty:  # a cut may starve the next empty state down a chain
-            for state in empty:
-                own = [
-                    n for n, (source, _) in enumerate(limited) if source == state and flows[n] > 0
-                ]
-                if change[state] >= 0 or not own:
-                    continue
-                total = sum(flows[n] for n in own)
-                share = min(1.0, -change[state] / total)
-                change[state] = min(0.0, change[state] + total)
-                for n in own:
-                    if (target := limited[n][1]) is not None:
-                        change[target] -= share * flows[n]
-                    flows[n] -= share * flows[n]
-        for state in empty:
-            if state in self.switches.floors:
-                change[state] = max(change[state], 0.0)
-            elif change[state] < 0:
-                name = self.switches.model.states[state]
-                raise ModelError(
-                    f"{name} is empty, but another of its flows goes on draining it. "
-                    "Write 'until empty' after that flow too."
-                )
-        return change
-
-
-def _just_after(t: float) -> float:
-    return t + max(4e-16 * abs(t), 1e-300)
+        rates = holding.rates if held else switches.rates(constants)
+        done = len(solver.rows)
+        t, y = solver.watch(rates, y, t, stop, atol, margins)
+        for states in (*solver.rows[done:], y[None]) if held else ():
+            states[:, held] = 0
+        return t, y
