@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..compute.continuation import Curve
 from ..compute.simulation import simulate
+from ..compute.steady import Steady
 from ..derive.critical import critical_value, crossing, moved, parameter_of
 from ..derive.disease_free import DiseaseFreeEquilibrium, disease_free_equilibrium
 from ..derive.formula import Formula
 from ..derive.infection import disease_free_start, infected_states
 from ..derive.next_generation import NextGeneration, next_generation
+from ..derive.normal_form import NormalForm
+from ..derive.resting import BISTABLE
 from ..describe.errors import ModelError, ModelWarning
 from ..describe.evaluation import (
     actual_point,
@@ -106,7 +110,7 @@ def check_dfe(model: Model, dfe: DiseaseFreeEquilibrium | Mapping[Any, Any] | No
     first: Mapping[sp.Symbol, Any] = disease_free_start(model, infected)
     if isinstance(dfe, DiseaseFreeEquilibrium):
         claimed, skipped = _at_rest(dfe)[0], dfe.counters
-        if dfe._chosen or (dfe.others and not any(first.values())):
+        if dfe._chosen or BISTABLE in dfe.notes or (dfe.others and not any(first.values())):
             first = {s: 1.01 * x for s, x in zip(model.states, claimed.tolist(), strict=True)}
     else:
         given = {find(s, model.states, "a state"): _value(model, x) for s, x in dfe.items()}
@@ -116,10 +120,12 @@ def check_dfe(model: Model, dfe: DiseaseFreeEquilibrium | Mapping[Any, Any] | No
     scale = max(np.nan_to_num(np.abs(claimed)).max(), state.max()) or 1.0
     state[healthy] += 1e-10 * scale * (state[healthy] == 0)  # an absent species may invade
     rates = [model.equations[model.states[i]] for i in healthy]
+    # The infected equations are switched off, or rounding could start an outbreak.
+    frozen = model.replace(equations=model.equations | dict.fromkeys(infected, 0), events=())
     for _ in range(10 if healthy else 0):
         speeds = np.abs(np.linalg.eigvals(_slopes(model, rates, state, healthy, 1e-7 * scale)).real)
         slowest = speeds[speeds > 1e-8 * speeds.max()].min(initial=speeds.max() or 1.0)
-        before, state = state, _run(model, state, 40 / slowest, atol=1e-14 * scale)
+        before, state = state, _run(frozen, state, 40 / slowest, atol=1e-14 * scale)
         if np.abs(state - before)[healthy].max() < 1e-9 * scale:
             break
     errors = np.nan_to_num(np.abs(state - claimed) - _TOLERANCE * np.abs(state), nan=np.inf)
@@ -235,3 +241,39 @@ def check_threshold(source: Model | NextGeneration, r0: Any = None, vary: Any = 
         )
     cause = f"{vary} cannot take" if vary else "No single parameter takes"
     raise ModelError(f"{cause} R0 through 1. Vary another, or change the values.")
+
+
+def check_slope(form: NormalForm, slope: Any = None) -> Check:
+    """Check the slope -b/a of the small endemic branch against equilibria found without it.
+
+    Newton's method solves the full equations for two tiny amounts of infection, with the
+    parameter as an unknown.
+
+    Examples
+    --------
+    >>> ec.check_slope(ec.normal_form(ec.models.load("seir"), "beta")).passed
+    True
+    """
+    model, critical = form.dfe.model, form.critical_value
+    claimed = form.slope if slope is None else _value(model, slope)
+    steady = Steady(model, form.parameter)
+    curve = Curve(steady, critical - (abs(critical) or 1), critical + (abs(critical) or 1))
+    index, slopes = steady.removed.states.index(form.along), []
+    for amount in steady.unit * np.geomspace(1e4, 1e-4, 9):
+        nodes = [curve.leaving(form._source, critical, amount * k) for k in (1, 2)]
+        if near := list(filter(None, nodes)):
+            shifts = [curve.value(node.z[-1]) - critical for node in near]
+            sizes = [curve.states(node.z)[index] for node in near]
+            if len(near) == 2 and abs(shifts[0]) > 1e-10 * abs(critical):
+                ratios = np.divide(shifts, sizes)
+                at_zero = ratios[0] - sizes[0] * np.diff(ratios)[0] / np.diff(sizes)[0]
+                slopes.append((abs(np.diff(ratios)[0] / ratios[0]), 1 / at_zero))
+    if not slopes:
+        raise ModelError("No small endemic equilibrium was found next to the threshold.")
+    measured = min(slopes)[1]
+    return verdict(
+        "Endemic branch",
+        abs(claimed - measured) <= 1e-3 * abs(measured),
+        f"it leaves the threshold with the predicted slope, {claimed:.4g}.",
+        f"the formula gives a slope of {claimed:.8g}, but the equilibria give {measured:.8g}.",
+    )

@@ -5,8 +5,9 @@ through it, and each pivot is a sum of what leaves a compartment, so no subtract
 """
 
 import graphlib
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -58,7 +59,13 @@ class Elimination:
         rates = {p: x for p, x in matrix.items() if p[0] != p[1] and inside.issuperset(p)}
         exits = {j: -matrix.get((j, j), sp.S.Zero) for j in block}
         leaks = _leaks(exits, rates, names) if rates else None
-        exits = {j: self._exit_rate(rate, states[j]) for j, rate in exits.items()}
+        if leaks is not None:  # a sum that several compartments lose alike is written once
+            for j, leak in leaks.items():
+                is_shared = leak.is_Add and list(leaks.values()).count(leak) > 1
+                if is_shared and set(leak.args) <= set(exits[j].args):
+                    exits[j] += names.helper(leak, "l") - leak
+            leaks = {j: names.helper(x, "l") if x.is_Add else x for j, x in leaks.items()}
+        exits = {j: self._exit_rate(rate, j, matrix, states) for j, rate in exits.items()}
         rerouted: set[int] = set()
         while exits:
             k = _cheapest(exits, rates)
@@ -86,8 +93,17 @@ class Elimination:
             self.steps.append(_Step(k, pivot, shares, inflows))
         self.pivots = [step.pivot for step in self.steps]
 
-    def _exit_rate(self, rate: sp.Expr, state: sp.Symbol) -> sp.Expr:
-        return self.names.name(rate, f"k_{state}") if rate.is_Add else rate
+    def _exit_rate(self, rate: sp.Expr, j: int, matrix: Entries, states: Any) -> sp.Expr:
+        """Name a total exit rate after its state, without the number if patches share it."""
+        stem = re.sub(r"_?\d+$", "", states[j].name)
+        alike = [
+            i
+            for i, s in enumerate(states)
+            if s.name.startswith(stem) and matrix.get((i, i)) == -rate
+        ]
+        return (
+            self.names.name(rate, f"k_{stem if alike[1:] else states[j]}") if rate.is_Add else rate
+        )
 
     def _forward(self, inputs: Mapping[int, sp.Expr]) -> Vector:
         carried = {step.place: inputs.get(step.place, sp.S.Zero) for step in self.steps}

@@ -39,6 +39,8 @@ class Formula(Displayed):
         Quantities that must be positive for the formula to mean what it says.
     numerical : frozenset of Symbol
         Names that have a value but no formula, such as a numerically found equilibrium.
+    ranges : mapping
+        The ranges of those parameters that are not simply non-negative.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class Formula(Displayed):
     values: Mapping[sp.Symbol, Any] = field(default_factory=Named)
     provided: tuple[sp.Expr, ...] = ()
     numerical: frozenset[sp.Symbol] = frozenset()
+    ranges: Mapping[sp.Symbol, tuple[Any, Any]] = field(default_factory=Named)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parts", needed([self.expression, *self.provided], self.parts))
@@ -122,6 +125,15 @@ class Formula(Displayed):
     def subs(self, *args: Any, **kwargs: Any) -> Any:
         """Substitute into the expanded formula, as SymPy's `subs` does."""
         return self.expanded().subs(*args, **kwargs)
+
+    def merged_into(self, table: dict[sp.Symbol, sp.Expr]) -> Any:
+        """Add the parts to a table, priming any name that clashes, and return the expression."""
+        renamed: dict[sp.Symbol, sp.Symbol] = {}
+        for name, part in self.parts:
+            part, renamed[name] = part.xreplace(renamed), name
+            while table.setdefault(renamed[name], part) != part:
+                renamed[name] = sp.Symbol(f"{renamed[name]}''")
+        return self.expression.xreplace(renamed)
 
     def to_dict(self) -> dict[str, Any] | None:
         """Return the formula in model-text syntax, or `None` if it has no closed form."""

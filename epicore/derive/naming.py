@@ -15,7 +15,7 @@ from .limits import NoClosedForm
 
 _MOST_PARTS = 30_000
 _MOST_NODES_TO_FACTOR = 90
-_SHORT = 16  # operations in a formula that reads better whole than in parts
+_SHORT = 18  # operations in a formula that reads better whole than in parts
 
 
 def size(expr: sp.Basic, sizes: dict[sp.Symbol, int] | None = None) -> int:
@@ -45,16 +45,28 @@ def neatest(expr: sp.Expr, point: Point) -> sp.Expr:
     forms = [signed_factors(sp.factor_terms(expr), point), expr]
     if expr.is_rational_function():
         forms.insert(0, signed_factors(sp.factor(expr), point))
-        below = [f for f in sp.Mul.make_args(forms[1]) if _is_compound(f)]
-        cleared = {f: f.base.replace(lambda x: x.is_Add, _over_one_line) ** f.exp for f in below}
-        forms.append(signed_factors(forms[1].xreplace(cleared), point))
+        if any(map(_is_compound, min(forms, key=_effort).atoms(sp.Pow))):
+            forms.append(grouped(forms[0], point))
     return min(forms, key=_effort)
 
 
-def _over_one_line(total: sp.Expr) -> sp.Expr:
-    """Put a sum over a common denominator, keeping its terms without one together."""
-    whole, stand_in = sp.Add(*(x for x in sp.Add.make_args(total) if sp.denom(x) == 1)), sp.Dummy()
-    return sp.together(total - whole + stand_in).xreplace({stand_in: whole})
+def grouped(product: sp.Expr, point: Point) -> sp.Expr:
+    """Gather the terms inside each factor of a product."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    return sp.Mul(*(_grouped(base, point) ** power for base, power in powers))
+
+
+def _grouped(total: sp.Expr, point: Point) -> sp.Expr:
+    """Factor a sum's gains and its losses apart, as in beta*sigma - (gamma + mu)*(sigma + mu)."""
+    if not total.is_Add or not total.is_polynomial() or len(total.args) > 40:
+        return total
+    losses = sp.Add(*(-term for term in total.args if term.could_extract_minus_sign()))
+    forms = [total, sp.factor(total + losses) - sp.factor(losses)]
+    for name in sorted(total.free_symbols, key=str) if len(total.args) <= 20 else ():
+        rest = total.xreplace({name: 0})
+        forms.append(sp.factor(total - rest) + sp.factor(rest))
+    signed = (sp.Add(*(signed_factors(x, point) for x in sp.Add.make_args(form))) for form in forms)
+    return min(signed, key=sp.count_ops)
 
 
 def _is_compound(factor: sp.Basic) -> bool:
@@ -65,7 +77,7 @@ def _is_compound(factor: sp.Basic) -> bool:
 
 def _effort(expr: sp.Expr) -> int:
     """Score how hard a formula is to read."""
-    return sp.count_ops(expr) + 4 * sum(map(_is_compound, expr.atoms(sp.Pow)))
+    return sp.count_ops(expr) + 6 * sum(map(_is_compound, expr.atoms(sp.Pow)))
 
 
 def evidently_positive(expr: sp.Expr, table: dict[sp.Symbol, bool]) -> bool:
@@ -114,6 +126,10 @@ class Names:
             point.define([(name, part)])
         return name
 
+    def is_taken(self, name: str) -> bool:
+        """Tell whether the model or a part has a name."""
+        return name in self._taken
+
     def fresh(self, wanted: str) -> sp.Symbol:
         """Return a symbol with the wanted name, or a like one if that is taken."""
         stem, star = wanted.removesuffix("_star"), "_star" * wanted.endswith("_star")
@@ -142,12 +158,12 @@ class Names:
         """Tell whether a symbol is a step of the working that has no name yet."""
         return name in self._helpers
 
-    def promote(self, part: sp.Expr, wanted: str) -> sp.Symbol:
-        """Name a result. If it is a helper, its other uses take the new name too."""
+    def promote(self, part: sp.Expr, form: sp.Expr, wanted: str) -> sp.Symbol:
+        """Name a result, in a given form. If it is a helper, its other uses take the name too."""
         name = self.fresh(wanted)
-        if part in self._helpers:
-            self._promoted.setdefault(part, name)
-        return self.define(name, part)
+        if part in self._helpers and self._promoted.setdefault(part, name) == name and form != part:
+            self.table[part] = form
+        return self.define(name, form)
 
     def whole(self, expr: sp.Expr, most: int = _SHORT) -> sp.Expr:
         """Return an expression written out in the user's own names, if it is short that way."""

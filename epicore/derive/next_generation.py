@@ -21,7 +21,7 @@ from .disease_free import (
 )
 from .elimination import LinearSystem, blocks
 from .formula import Formula, Parts
-from .infection import smooth_rates, splittings
+from .infection import Terms, smooth_rates, splittings
 from .limits import NoClosedForm, within
 from .naming import Names
 from .perron import perron_root
@@ -29,6 +29,7 @@ from .resting import star_name
 from .settling import abscissa
 
 R0 = sp.Symbol("R_0")
+KINKS = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.Heaviside)
 
 
 @dataclass(frozen=True, repr=False)
@@ -180,9 +181,8 @@ def next_generation(
         parts += tuple(part for part in names.table.items() if part[0].name.endswith("_star"))
         radius = {name: float(np.abs(np.linalg.eigvals(reduced)).max())}
         r0 = Formula(name, name, values=Named(radius), numerical=frozenset(radius))
-    kinks = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.Heaviside)
     is_smooth = all(
-        rates[s] == in_states(model, model.equations[s]) and not rates[s].has(*kinks)
+        rates[s] == in_states(model, model.equations[s]) and not rates[s].has(*KINKS)
         for s in dfe.infected
     )
     return NextGeneration(
@@ -207,19 +207,25 @@ def equilibrium_names(dfe: DiseaseFreeEquilibrium) -> Names:
     return names
 
 
+def named_totals(model: Model, levels: Terms, names: Names) -> dict[sp.Expr, sp.Expr]:
+    """Name each sum of states that the model defines, such as N, at an equilibrium."""
+    totals = {}
+    for name in model.definitions:
+        total = in_states(model, name).xreplace(levels)
+        if name not in constant_definitions(model) and total.is_Add:
+            totals[total] = names.name(names.whole(total), star_name(name))
+    return totals
+
+
 def linearise(
     dfe: DiseaseFreeEquilibrium, rates: list[sp.Expr], variables: Any, names: Names
 ) -> Entries:
     """Return the Jacobian of some rates at the equilibrium, with totals such as N* kept by name."""
     model = dfe.model
     levels = dfe._levels | {s: sp.S.Zero for s, x in dfe._levels.items() if dfe._found.get(x) == 0}
-    totals = {}
-    for name in model.definitions:
-        total = in_states(model, name).xreplace(levels)
-        if name not in constant_definitions(model) and total.is_Add:
-            totals[total] = names.name(names.whole(total), star_name(name))
+    totals = named_totals(model, levels, names)
     entries = {}
-    for place, slope in jacobian_entries([_branch(x, dfe) for x in rates], variables).items():
+    for place, slope in jacobian_entries([active_branch(x, dfe) for x in rates], variables).items():
         entry = slope.xreplace(dict.fromkeys(dfe.infected, sp.S.Zero))
         if entry.xreplace(levels).has(sp.nan, sp.zoo) or _is_undefined(entry, dfe):
             raise ModelError(
@@ -239,7 +245,7 @@ def _is_undefined(entry: sp.Expr, dfe: DiseaseFreeEquilibrium) -> bool:
     return any(p.exp.is_negative and p.base.xreplace(empty) == 0 for p in entry.atoms(sp.Pow))
 
 
-def _branch(rate: sp.Expr, dfe: DiseaseFreeEquilibrium) -> sp.Expr:
+def active_branch(rate: sp.Expr, dfe: DiseaseFreeEquilibrium) -> sp.Expr:
     """Replace each min, max, abs and if by the branch that a small outbreak follows."""
     kinks = (sp.Piecewise, sp.Min, sp.Max, sp.Abs)
     if not rate.has(*kinks):

@@ -17,6 +17,7 @@ from .naming import Names, neatest
 from .roots import Solution, solutions
 from .settling import abscissa, no_equilibrium, settle
 
+BISTABLE = "Extinction is stable too, and a small enough population heads there instead."
 _PROBES = 40
 _NONLINEAR_SECONDS = 1.5
 
@@ -77,12 +78,12 @@ class Resting:
     def _record(self, solution: Solution) -> None:
         """Name each state's level, unless it is a single symbol, zero or one."""
         names = self.names
-        for state, level in solution.items():
-            level = names.whole(level)
+        for state, found in solution.items():
+            level = names.whole(found)
             if level in (0, 1) or (level.is_Symbol and not names.is_helper(level)):
                 self.levels[state] = level
             else:
-                self.levels[state] = names.promote(level, star_name(state))
+                self.levels[state] = names.promote(found, level, star_name(state))
 
     def _numbers(self, block: list[int], inner: Entries, point: Point) -> np.ndarray:
         place = {i: n for n, i in enumerate(block)}
@@ -222,6 +223,8 @@ class Resting:
             self.notes.append(
                 "Without values, the fullest equilibrium that can be stable is taken."
             )
+        if has_values and stable and any(rate < 0 for x, rate in graded if not any(x.values())):
+            self.notes.append(BISTABLE)
         if len(stable) > 1 and has_values:
             start = disease_free_start(self.model, self.infected)
             first = np.array([float(self.names.actual(start[s])) for s in self.states])

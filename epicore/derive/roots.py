@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from ..describe.elements import written_out
 from .naming import size
 
 Solution = dict[sp.Symbol, sp.Expr]
@@ -14,6 +15,17 @@ def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> li
     """List the roots that have formulas. A `None` stands for any that do not, or for a family.
 
     Denominators are cleared, so the caller must drop roots at which the equations are undefined.
+    """
+    roots = (root and written_out(root) for root in nested_solutions(equations, unknowns))
+    return [root and {x: root[x] for x in unknowns} for root in roots]
+
+
+def nested_solutions(
+    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]
+) -> list[Solution | None]:
+    """List the same roots, each unknown written through what stands before it.
+
+    The first unknown is solved for last, and a quadratic's coefficients are named by dummies.
     """
     found: list[Solution | None] = []
     for solution in _branches(list(equations), list(unknowns)):
@@ -71,8 +83,8 @@ def _eliminate(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[
     first, *rest = equations
     slopes = {x: s for x in reversed(unknowns) if (s := _slope(first, x)) is not None}
     if slopes:
-        x = min(slopes, key=lambda x: (slopes[x].has(*unknowns), size(slopes[x])))
-        values = [-first.xreplace({x: 0}) / slopes[x]]
+        x = min(slopes, key=lambda x: (x == unknowns[0], slopes[x].has(*unknowns), size(slopes[x])))
+        values = [{x: -first.xreplace({x: 0}) / slopes[x]}]
         if slopes[x].has(*unknowns):
             yield from _branches([slopes[x], first.xreplace({x: 0}), *rest], unknowns)
     else:
@@ -82,25 +94,27 @@ def _eliminate(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[
         values = [] if more else _univariate(first, x)
         if not values:
             yield None
-    for value in values:
-        others = [y for y in unknowns if y != x]
+    for step in values:
+        others, value = [y for y in unknowns if y != x], written_out(step)[x]
         for solution in _branches([equation.xreplace({x: value}) for equation in rest], others):
-            root = None if solution is None else value.xreplace(solution)
-            if root is None or not root.has(sp.nan, sp.zoo):
-                yield None if solution is None else solution | {x: root}
+            if solution is None:
+                yield None
+            elif not value.xreplace(written_out(solution)).has(sp.nan, sp.zoo):
+                yield solution | step
 
 
-def _univariate(equation: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+def _univariate(equation: sp.Expr, x: sp.Symbol) -> list[Solution]:
     if equation.is_polynomial(x):
         coefficients = sp.Poly(equation, x).all_coeffs()
         if len(coefficients) != 3:
             return []
         turn = -1 if coefficients[0].could_extract_minus_sign() else 1
-        a, b, c = (sp.factor(turn * coefficient) for coefficient in coefficients)
-        return [(-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
+        a, b, c = names = [sp.Dummy(letter) for letter in "ABC"]
+        parts = {s: sp.factor(turn * k) for s, k in zip(names, coefficients, strict=True)}
+        return [parts | {x: (-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a)} for sign in (1, -1)]
     if equation.count(x) > 1 or equation.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs):
         return []
     try:
-        return sp.solve(equation, x, simplify=False, check=False)
+        return [{x: root} for root in sp.solve(equation, x, simplify=False, check=False)]
     except NotImplementedError:
         return []

@@ -54,7 +54,7 @@ class _Sheet:
         self.centre = sum(places.values()) / len(places)
 
     def arrow(self, start: complex, end: complex, bend: float = 0) -> None:
-        style = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0}
+        style: Any = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0}
         arc = f"arc3,rad={bend}"
         self.ax.add_patch(
             FancyArrowPatch(_xy(start), _xy(end), connectionstyle=arc, color="0.3", **style)

@@ -1,0 +1,321 @@
+"""The characteristic polynomial at an equilibrium, factored by the blocks of the Jacobian."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from ..describe.codegen import needed
+from ..describe.errors import ModelError
+from ..describe.evaluation import Entries, in_states, jacobian_entries, quantity, require_autonomous
+from ..describe.model import Model
+from ..describe.names import Named, find, listed
+from ..describe.page import Block, Displayed, Equations, Math, Paragraph, math
+from .critical import parameter_of
+from .disease_free import DiseaseFreeEquilibrium, disease_free_equilibrium
+from .elimination import blocks
+from .equilibrium import Equilibrium
+from .formula import Formula, Parts
+from .identity import shortened
+from .infection import Terms, smooth_rates
+from .limits import NoClosedForm, within
+from .naming import Names, evidently_positive, neatest, size
+from .next_generation import KINKS, equilibrium_names, linearise, named_totals
+from .reduction import reduction
+from .resting import star_name
+from .settling import abscissa
+
+_SECONDS = 4
+_MOST_SYMBOLIC = 24  # entries of a block, off its diagonal
+_LARGEST_BLOCK = 30
+_STEMS = ["a", "b", "c", "d", "e", "g", "h", "q"]
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The Jacobian at an equilibrium, without counters and conserved totals."""
+
+    states: tuple[sp.Symbol, ...]
+    entries: Entries
+    names: Names
+    positive: tuple[sp.Expr, ...]  # what must be positive for the equilibrium to exist
+    exact: bool  # False at an equilibrium that is known only to rounding
+    general: bool  # False where the formulas hold only at, or near, the model's values
+    notes: tuple[str, ...]
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The Jacobian at the model's values."""
+        return self.names.actual.matrix(self.entries, len(self.states))
+
+
+def linearisation(model: Model, at: Any, free: Iterable[sp.Symbol]) -> Linearisation:
+    """Linearise at a disease-free or endemic equilibrium, or at a mapping from states to levels."""
+    require_autonomous(model)
+    if isinstance(at, DiseaseFreeEquilibrium | Equilibrium) and at.model != model:
+        raise ModelError(
+            "This equilibrium belongs to another model or other values. Derive it anew."
+        )
+    whole = {s: in_states(model, rate) for s, rate in model.equations.items()}
+    if isinstance(at, DiseaseFreeEquilibrium):
+        names, levels, exact = equilibrium_names(at), at._levels, at.closed_form
+        rates, infected, positive = smooth_rates(model, at.infected), at.infected, at._provided
+    else:
+        names, levels, exact = _names_at(model, at)
+        rates, infected, positive = whole, model.infected, ()
+    removed = reduction(model, rates, infected, set(free))
+    left = list(removed.rates(rates, levels).values())
+    if isinstance(at, DiseaseFreeEquilibrium):
+        entries = linearise(at, left, removed.states, names)
+    else:
+        totals = named_totals(model, levels, names)
+        entries = jacobian_entries(left, removed.states)
+        entries = {p: x.xreplace(levels).xreplace(totals) for p, x in entries.items()}
+        _require_rest({s: whole[s] for s in removed.states}, levels, names)
+    general = exact and rates == whole and not any(rate.has(*KINKS) for rate in left)
+    general = general and not any(abs(names.generic(x.xreplace(levels))) > 1e-25 for x in left)
+    table = {name: names.positive[name] and not name.name.endswith("_star") for name in names.table}
+    doubtful = [x for x in levels.values() if x != 0 and not evidently_positive(x, table)]
+    entries = {place: entry for place, entry in entries.items() if entry != 0}
+    return Linearisation(
+        removed.states, entries, names, (*positive, *doubtful), exact, general, tuple(removed.notes)
+    )
+
+
+def _names_at(model: Model, at: Any) -> tuple[Names, Terms, bool]:
+    if isinstance(at, Equilibrium) and at.closed_form:
+        parts = dict(at._parts)
+        levels = {s: parts[star] if parts[star] == 0 else star for s, star in at._stars.items()}
+        return Names(model, at._parts), dict.fromkeys(model.states, sp.S.Zero) | levels, True
+    given = at.values if isinstance(at, Equilibrium) else at
+    if not isinstance(given, Mapping):
+        raise ModelError("Give `at` an equilibrium, or a dictionary such as {'S': 'N', 'I': 0}.")
+    names, levels = Names(model), dict.fromkeys(model.states, sp.S.Zero)
+    for key, item in given.items():
+        state, level = find(key, model.states, "a state"), quantity(model, item)
+        if model.expand(level).free_symbols & set(model.states):
+            raise ModelError(f"The level of {state} holds a state. Write it in the parameters.")
+        levels[state] = level and names.define(names.fresh(star_name(state)), level)
+    return names, levels, not any(isinstance(x, float | sp.Float) for x in given.values())
+
+
+def _require_rest(rates: Terms, levels: Terms, names: Names) -> None:
+    for state, rate in rates.items():
+        at = names.actual if names.actual(rate.xreplace(levels)) < np.inf else names.generic
+        terms = [at(term.xreplace(levels)) for term in sp.Add.make_args(sp.expand_mul(rate))]
+        if abs(sum(terms)) > 1e-6 * sum(map(abs, terms)):
+            raise ModelError(
+                f"This is no equilibrium: {state}' = {float(sum(terms)):.4g} there. Check the "
+                "levels; states that are left out count as zero."
+            )
+
+
+@dataclass(frozen=True, repr=False)
+class CharacteristicPolynomial(Displayed):
+    """det(z I - J), as one monic factor for each strongly connected block of the Jacobian J.
+
+    Attributes
+    ----------
+    variable : Symbol
+        z, unless the model uses that name.
+    factors : tuple of Formula
+        Polynomials in `variable`, with their coefficients as named parts.
+    blocks : tuple of tuples
+        The states behind each factor.
+    fixed : mapping
+        The parameters that were replaced by their exact values.
+    """
+
+    model: Model
+    variable: sp.Symbol
+    factors: tuple[Formula, ...]
+    blocks: tuple[tuple[sp.Symbol, ...], ...]
+    fixed: Named[sp.Expr]
+    notes: tuple[str, ...]
+    _at: Any
+    _linear: Linearisation
+
+    @property
+    def expression(self) -> sp.Expr:
+        """The product of the factors, as plain SymPy."""
+        return sp.Mul(*(factor.expanded() for factor in self.factors))
+
+    @property
+    def jacobian(self) -> Formula:
+        """J, with rows and columns in the order of `states`."""
+        linear, model = self._linear, self.model
+        matrix = sp.ImmutableMatrix(sp.SparseMatrix(*[len(linear.states)] * 2, linear.entries))
+        values = Named(getattr(self._at, "_found", {}) | dict(model.values))
+        return Formula(sp.Symbol("J"), matrix, tuple(linear.names.table.items()), values)
+
+    @property
+    def states(self) -> tuple[sp.Symbol, ...]:
+        """The states that are left when counters and conserved totals are removed."""
+        return self._linear.states
+
+    @property
+    def roots(self) -> np.ndarray | None:
+        """The eigenvalues of J at the model's values, rightmost first; `None` without values."""
+        matrix = self._linear.matrix
+        return (
+            np.sort_complex(np.linalg.eigvals(matrix))[::-1] if np.isfinite(matrix).all() else None
+        )
+
+    def _blocks(self) -> list[Block]:
+        rows, where = [], dict[sp.Symbol, sp.Expr]()
+        for factor, states in zip(self.factors, self.blocks, strict=True):
+            names = ",".join(math(state).latex for state in states[:6]) + r",\dots" * bool(
+                states[6:]
+            )
+            rows.append((Math(f"P_{{{names}}}", f"P[{listed(states, 6)}]"), factor.expression))
+            where |= dict(factor.parts)
+        page: list[Block] = [
+            Paragraph("One factor for each block of the Jacobian:"),
+            Equations(rows),
+        ]
+        page += [Paragraph("where"), Equations(rounded(where.items()))] if where else []
+        return page + [Paragraph(note) for note in self.notes]
+
+
+def rounded(rows: Iterable[tuple[Any, sp.Expr]]) -> list[tuple[Any, sp.Expr]]:
+    """Round the long fractions of exact arithmetic, for display."""
+
+    def shorten(expr: sp.Expr) -> sp.Expr:
+        if all(max(abs(x.p), x.q) < 1e7 for x in expr.atoms(sp.Rational)):
+            return expr
+        return sp.N(sp.expand(expr) if expr.is_polynomial() else expr, 5)
+
+    return [(name, shorten(expr)) for name, expr in rows]
+
+
+def characteristic_polynomial(
+    model: Model, at: Any = None, free: Iterable[Any] | None = None
+) -> CharacteristicPolynomial:
+    """Return det(z I - J) at an equilibrium, factored by the blocks of the Jacobian J.
+
+    Counters, on which nothing depends, are left out, and each conserved total eliminates a state.
+    Where the formulas would be too large, the model's exact values are used, with a note.
+
+    Parameters
+    ----------
+    at : equilibrium or mapping, optional
+        One of `endemic_equilibria`, or a level for each state. The disease-free one by default.
+    free : list of names, optional
+        Keep only these parameters as symbols, and fix the rest at their exact values.
+
+    Raises
+    ------
+    ModelError
+        If a block has over 30 states. The message then gives the numerical answer.
+
+    Examples
+    --------
+    >>> sis = ec.Model.parse('''
+    ...     S -> I: beta*S*I
+    ...     I -> S: gamma*I
+    ...     S(0) = 1''')
+    >>> ec.characteristic_polynomial(sis).expression
+    -beta + gamma + z
+    """
+    at = disease_free_equilibrium(model) if at is None else at
+    chosen = free.replace(",", " ").split() if isinstance(free, str) else free
+    kept = model.parameters if chosen is None else [parameter_of(model, name) for name in chosen]
+    linear, notes = linearisation(model, at, kept), []
+    if linear.general or not kept:
+        with contextlib.suppress(NoClosedForm):
+            return within(_SECONDS, lambda: _factored(model, at, linear, kept, []))
+    if kept:
+        cause = "would be too large" if linear.general else "hold only near the model's values"
+        notes = [f"General formulas {cause}, so those values are used."]
+        linear = linearisation(model, at, ())
+    if np.isnan(growth := abscissa(linear.matrix)):
+        raise ModelError(
+            f"This polynomial needs numbers. Give {listed(model.missing_values)} a value."
+        )
+    with contextlib.suppress(NoClosedForm):
+        return within(_SECONDS, lambda: _factored(model, at, linear, (), notes))
+    raise ModelError(
+        "The characteristic polynomial is too large to be of use. "
+        f"Numerically, the largest real part of an eigenvalue is {growth:.6g}."
+    )
+
+
+def _factored(
+    model: Model, at: Any, linear: Linearisation, free: Any, notes: list[str]
+) -> CharacteristicPolynomial:
+    names, states = linear.names, linear.states
+    fixed = Named({p: value for p, value in model.values.items() if p not in free})
+    numbers = dict(fixed) | {s: sp.Rational(repr(x)) for s, x in getattr(at, "_found", {}).items()}
+    is_symbolic = not fixed and linear.exact
+    if not is_symbolic:
+        for name, part in names.table.items():
+            numbers[name] = sp.factor_terms(part.xreplace(numbers))
+    entries = {place: entry.xreplace(numbers) for place, entry in linear.entries.items()}
+    groups = blocks([place for place, entry in entries.items() if entry != 0], len(states))
+    for group in map(set, groups):
+        links = sum(i != j and group.issuperset((i, j)) for i, j in entries)
+        if len(group) > _LARGEST_BLOCK or (is_symbolic and links > _MOST_SYMBOLIC):
+            raise NoClosedForm("a block is too large")
+    z, groups = names.fresh("z"), sorted(groups, key=lambda group: (len(group) > 1, group))
+    stems = (stem for stem in _STEMS if not any(names.is_taken(f"{stem}_{k}") for k in range(31)))
+    polynomials = []
+    for number, group in enumerate(groups, 1):
+        matrix = sp.Matrix([[entries.get((i, j), 0) for j in group] for i in group])
+        if is_symbolic:
+            coefficients = _in_named_rates(matrix, [states[i] for i in group], names)
+        else:
+            coefficients = _exactly(matrix, linear.exact)
+        if len(group) > 1:
+            stem = next(stems, f"a_{number}")
+            coefficients = [
+                c and names.define(names.fresh(f"{stem}_{k}"), c)
+                for k, c in enumerate(coefficients, 1)
+            ]
+        polynomials.append(sp.Add(*(c * z**k for k, c in enumerate(reversed([1, *coefficients])))))
+    parts: Parts = tuple(names.table.items())
+    factors = (
+        Formula(sp.Symbol("P"), p, parts, model.values, ranges=model.ranges) for p in polynomials
+    )
+    members = tuple(tuple(states[i] for i in group) for group in groups)
+    return CharacteristicPolynomial(
+        model, z, tuple(factors), members, fixed, (*linear.notes, *notes), at, linear
+    )
+
+
+def _exactly(matrix: sp.Matrix, exact: bool) -> list[sp.Expr]:
+    """Return the coefficients after the leading one, with roots and functions as unknowns."""
+    if not exact:
+        matrix = matrix.applyfunc(lambda x: sp.Rational(repr(float(x))))
+    opaque = {f: sp.Dummy() for f in matrix.atoms(sp.Function, sp.NumberSymbol)}
+    opaque |= {p: sp.Dummy() for p in matrix.atoms(sp.Pow) if not p.exp.is_Integer}
+    exact_matrix = DomainMatrix.from_Matrix(matrix.xreplace(opaque))
+    back = {stand_in: piece for piece, stand_in in opaque.items()}
+    return [exact_matrix.domain.to_sympy(c).xreplace(back) for c in exact_matrix.charpoly()[1:]]
+
+
+def _in_named_rates(matrix: sp.Matrix, states: list[sp.Symbol], names: Names) -> list[sp.Expr]:
+    """Return the coefficients in named exit rates and entries, or whole where that is short."""
+    for (i, j), entry in sorted(matrix.todok().items()) if states[1:] else ():
+        is_rate = i == j and entry.is_Add and evidently_positive(-entry, names.positive)
+        if is_rate:
+            matrix[i, j] = -names.name(-entry, f"k_{states[i]}")
+        elif entry.is_Add and size(entry) > 12:
+            matrix[i, j] = names.name(entry, f"J_{states[i]}_{states[j]}")
+    stand_ins = {entry: sp.Dummy() for entry in matrix if not entry.is_Rational}
+    back = {stand_in: entry for entry, stand_in in stand_ins.items()}
+    parts = tuple((name, part) for name, part in names.table.items() if not part.is_number)
+    coefficients = []
+    for coefficient in _exactly(matrix.applyfunc(lambda x: stand_ins.get(x, x)), True):
+        coefficient = neatest(coefficient.xreplace(back), names.generic)
+        short = None
+        if len(states) <= 4 and len(needed([coefficient], parts)) <= 24:
+            own = [x for s, x in needed([coefficient], parts) if s.name.startswith("J_")]
+            most = min(40, sum(map(sp.count_ops, [coefficient, *own])) + 3)
+            point = names.generic if names.model.missing_values else names.actual
+            short = shortened(coefficient, parts, point, most)
+        coefficients.append(coefficient if short is None else short)
+    return coefficients
