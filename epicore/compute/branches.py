@@ -80,7 +80,7 @@ class BifurcationDiagram(Displayed):
 
     def plot(self, ax: Any = None, show: Any = None) -> Any:
         """Draw a state or a formula, by default the sum of the infected. Return the axes."""
-        from ..show.charts import plot_branches
+        from ..show.branches import plot_branches
 
         return plot_branches(self, ax, show)
 
