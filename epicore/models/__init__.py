@@ -1,12 +1,13 @@
-"""The models that the course uses, kept as model text."""
+"""The models that the course uses, kept as model text or built for any number of areas."""
 
 from importlib import resources
 
 from ..describe.errors import ModelError
 from ..describe.model import Model
 from ..describe.names import listed, nearest
+from .holleran import holleran_veatch
 
-__all__ = ["load", "names", "text"]
+__all__ = ["holleran_veatch", "load", "names", "text"]
 
 
 def names() -> list[str]:

@@ -1,0 +1,141 @@
+"""The epidemic in steps of one day, and the derivatives of its outcome with respect to the doses.
+
+Arrays have the day first and the area last. Axes between them hold rival schedules.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ..models.holleran_fields import shares_abroad
+from .scenario import Scenario
+
+_NEVER = 1e9  # the day of a variant that has not appeared
+
+
+class Path(NamedTuple):
+    """Doses and what follows from them. `force` is the share of S that is infected on a day."""
+
+    V: np.ndarray
+    S: np.ndarray
+    E: np.ndarray
+    I: np.ndarray
+    force: np.ndarray
+    rate: np.ndarray  # the infection rate, with variants
+    onsets: np.ndarray  # the day of each variant
+    origins: np.ndarray  # its area, or -1
+    cost: np.ndarray  # weighted deaths by day T
+
+    def only(self, index: int) -> "Path":
+        """Return one of several rival paths."""
+        by_day, others = self[:6], self[6:]
+        return Path(*(x[:, index] for x in by_day), *(x[index] for x in others))
+
+
+class Daily:
+    """Euler's method with a step of one day, for equations (4)-(11) of Holleran and Veatch."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        s = self.scenario = scenario
+        days = np.arange(s.T)[:, None]
+        self.gamma = np.ones((s.T, len(s.N)))
+        if s.response is not None:
+            gamma = 2 - np.arctan(days / s.response - 1) + 1.5 * np.arctan(days / 100 - 1)
+            self.gamma = np.maximum(gamma, 0)
+        away = np.diag(0 * s.N) if s.travel is None else shares_abroad(s.travel, s.N, s.r_d)
+        # I @ mixing is the share of each area's population that is infectious and present.
+        self.mixing = (away + np.diag(1 - away.sum(axis=1))) / s.N
+        # Deaths are linear in I: these are the weighted deaths by day T per person-day on day t.
+        self.toll = s.weights * s.m * s.r_d * (1 - (1 - s.r_R) ** (s.T - 1 - days))
+        self.variants = 0 if s.variant_after is None else s.most_variants
+        self.speed = np.log((1 - s.p) / s.p) / s.T_D
+
+    def run(self, V: np.ndarray) -> Path:
+        """Follow the epidemic under doses V. S is not held at zero: that is a limit on V."""
+        s = self.scenario
+        S, E, I = np.empty((3, s.T + 1, *V.shape[1:]))
+        S[0], E[0], I[0] = s.S0, s.E0, s.I0
+        force, rate = np.empty(V.shape), s.alpha + np.zeros(V.shape)
+        variants = _Variants(s, V.shape[1:], self.variants)
+        for t in range(s.T):
+            if self.variants:
+                arrivals = variants.count(t, I[t])
+                rate[t] += s.boost * self._shares(t - arrivals)[0].sum(axis=-2)
+            force[t] = np.minimum(rate[t] * self.gamma[t] * (I[t] @ self.mixing), 1)
+            infected, onset = force[t] * np.maximum(S[t], 0), s.r_I * E[t]
+            S[t + 1] = S[t] - infected - s.beta * V[t]
+            E[t + 1] = E[t] + infected - onset
+            I[t + 1] = I[t] + onset - s.r_d * I[t]
+        cost = np.einsum("t...a,ta->...", I[:-1], self.toll)
+        return Path(V, S, E, I, force, rate, variants.onsets, variants.origins, cost)
+
+    def _shares(self, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a variant's share on a day, and the derivative of that share in its age.
+
+        On the day of its arrival it counts for the rest of the day only, so that deaths do not
+        jump as the arrival passes midnight.
+        """
+        logistic, part = expit(self.speed * (age - self.scenario.T_D)), np.clip(age + 1, 0, 1)
+        arriving = (part > 0) & (part < 1)
+        return logistic * part, logistic * (self.speed * (1 - logistic) * part + arriving)
+
+    def slopes(self, path: Path, of_I: np.ndarray, of_last_S: np.ndarray) -> np.ndarray:
+        """Differentiate sums of I(t) and S(T) with respect to every dose, in one backward pass.
+
+        Output k is the sum of `of_I[t, k] @ I[t]` over t and `of_last_S[k] @ S[T]`. The result
+        has axes (day, output, area). dS, dE and dI are the derivatives in the next day's states.
+        """
+        s, result = self.scenario, np.empty(of_I.shape)
+        dS, dE, dI = of_last_S, 0 * of_last_S, 0 * of_last_S
+        exposure = self.gamma * np.maximum(path.S[:-1], 0) * (path.force < 1)
+        by_rate = exposure * (path.I[:-1] @ self.mixing)
+        seen = path.origins >= 0
+        onsets, arrivals = path.onsets[seen], _arrivals(s, path.onsets[seen], path.origins[seen])
+        by_onset = -s.boost * self._shares(np.arange(s.T)[:, None, None] - arrivals)[1]
+        d_onsets, d_count = np.zeros((len(dS), len(onsets))), np.zeros((len(dS), 1))
+        for t in reversed(range(s.T)):
+            result[t], d_infected = -s.beta * dS, dE - dS
+            dS, dE, dI = (
+                dS + d_infected * path.force[t],
+                dE + s.r_I * (dI - dE),
+                (1 - s.r_d) * dI + (d_infected * exposure[t] * path.rate[t]) @ self.mixing.T,
+            )
+            dI += of_I[t] + d_count
+            d_onsets += (d_infected * by_rate[t]) @ by_onset[t].T
+            for j in np.flatnonzero((t < onsets) & (onsets <= t + 1)):
+                sooner = -d_onsets[:, [j]] / path.I[t].sum()  # the effect of one more person-day
+                dI += sooner * (onsets[j] - t)
+                d_count += sooner
+        return result
+
+
+class _Variants:
+    """The count of person-days, and the variants that it has set off."""
+
+    def __init__(self, scenario: Scenario, shape: tuple[int, ...], most: int) -> None:
+        self.scenario, self.since = scenario, np.zeros(shape)
+        self.onsets = np.full((*shape[:-1], most), _NEVER)
+        self.origins = np.full(self.onsets.shape, -1)
+        self.seen = np.zeros((*shape[:-1], 1), int)
+        self.arrivals = np.zeros((*shape[:-1], 0, shape[-1]))
+
+    def count(self, t: int, I: np.ndarray) -> np.ndarray:
+        """Add day t's person-days, and return the day on which each variant reaches each area."""
+        s, most = self.scenario, self.onsets.shape[-1]
+        self.since += I
+        while True:
+            excess = self.since.sum(axis=-1, keepdims=True) - s.variant_after
+            if not (due := (excess >= 0) & (self.seen < most)).any():
+                return self.arrivals
+            late = np.divide(excess, I.sum(axis=-1, keepdims=True), out=0 * excess, where=due)
+            slot = due & (np.arange(most) == self.seen)
+            leader = (self.since - late * I).argmax(axis=-1, keepdims=True)
+            self.onsets = np.where(slot, t + 1 - late, self.onsets)
+            self.origins = np.where(slot, leader, self.origins)
+            self.since, self.seen = np.where(due, late * I, self.since), self.seen + due
+            self.arrivals = _arrivals(s, self.onsets, self.origins)[..., : self.seen.max(), :]
+
+
+def _arrivals(scenario: Scenario, onsets: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    return onsets[..., None] + scenario.L * (origins[..., None] != np.arange(len(scenario.N)))
