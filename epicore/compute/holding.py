@@ -101,3 +101,27 @@ class Holding:
             is_overdrawn = max(into, clean) < -1e-12 * out and i not in self.guards.floors
             result += [out - into, 1.0 if is_overdrawn else -1.0]
         return result
+
+
+def absent_states(model: Model, zeros: frozenset[sp.Symbol]) -> list[int]:
+    """Return the states among `zeros`, names that are zero now, that nothing can ever fill."""
+    absent = set(zeros)
+
+    def vanishes(expr: sp.Basic) -> bool:
+        if expr.is_Symbol:
+            return (
+                vanishes(model.definitions[expr]) if expr in model.definitions else expr in absent
+            )
+        if expr.is_Pow:
+            return bool(expr.exp.is_positive) and vanishes(expr.base)
+        if expr.is_Add or expr.is_Mul:
+            return (all if expr.is_Add else any)(map(vanishes, expr.args))
+        return expr == 0
+
+    size = None
+    while size != len(absent):
+        size = len(absent)
+        for state, rate in model.equations.items():
+            if state in absent and not vanishes(rate):
+                absent.remove(state)
+    return [i for i, state in enumerate(model.states) if state in absent]

@@ -1,17 +1,19 @@
 """A run through what interrupts it: events, switches in time, and states that reach zero."""
 
+import functools
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from ..describe.codegen import Field
 from ..describe.elements import Event
 from ..describe.errors import ModelError
 from ..describe.evaluation import function_of
 from ..describe.model import Model
 from ..describe.names import TIME
-from .holding import Guards
+from .holding import Guards, absent_states
 from .integration import Solver
 from .timetable import RESOLUTION, Timetable
 
@@ -62,6 +64,7 @@ class Switches:
         self.has_jumps = len(timed) < len(inside)
         self.is_forced = any(x.has(TIME) for x in formulas + watched)
         self.needs_watching = bool(self.guards.states or watched)
+        self.absent = functools.lru_cache(64)(functools.partial(absent_states, model))
 
 
 class Course:
@@ -110,11 +113,23 @@ class Course:
                 t, y = self._watch(constants, y, t, stop)
                 y[guarded] = np.maximum(y[guarded], 0)  # a crossing is located just past zero
             else:
-                t, y = stop, solver.glide(switches.rates(constants), y, t, stop, self.atol)
+                rates = self._without_absent(switches.rates(constants), y)
+                t, y = stop, solver.glide(rates, y, t, stop, self.atol)
         raise ModelError(
             f"By t = {t:.6g} the model has switched too often to follow. Leave a gap between the "
             "conditions that turn a measure on and off, or replace rapid pulses by their mean."
         )
+
+    def _without_absent(self, rates: Field, y: np.ndarray) -> Field:
+        """Hide the states that must stay at zero, or the solver's rounding could seed them."""
+        if y.all():
+            return rates
+        model, values = self.switches.model, y.tolist() + self.parameters
+        named = zip(model.states + model.parameters, values, strict=True)
+        absent = self.switches.absent(frozenset(name for name, value in named if value == 0))
+        mask = np.ones(len(y))
+        mask[absent] = 0
+        return (lambda y, t: rates(y * mask, t)) if absent else rates
 
     def _apply_floors(self, y: np.ndarray, t: float) -> None:
         """Deal with a state that an initial value or an event has put below zero."""
@@ -183,7 +198,7 @@ class Course:
             found = tests(y, t) + [y.item(i) - level for i, level in levels]
             return found + holding.margins(y, t) if held else found
 
-        rates = holding.rates if held else switches.rates(constants)
+        rates = self._without_absent(holding.rates if held else switches.rates(constants), y)
         done = len(solver.rows)
         t, y = solver.watch(rates, y, t, stop, atol, margins)
         for states in (*solver.rows[done:], y[None]) if held else ():

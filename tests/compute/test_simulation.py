@@ -217,3 +217,18 @@ def test_time_may_enter_through_definitions():
     run = run_of(text + "\nwhen day > 364.5: n = floor(t)", [0, 1000])
     assert list(run.final.values()) == pytest.approx([6, 729])
     assert run["rate"].tolist() == [2, 0]
+
+
+@pytest.mark.parametrize("guard", ["", "floor: S"])
+def test_rounding_in_the_stiff_solver_starts_no_outbreak_from_nobody(guard):
+    text = f"""
+        S' = 2000 - 170*S*I/N - 0.42*S + 0.08*V
+        I' = 170*S*I/N - 17.02*I + imports
+        R' = 17*I - 0.02*R
+        V' = 0.4*S - 0.1*V
+        N = S + I + R + V
+        imports = 0; S(0) = 100001; R(0) = 1e-5; V(0) = 1e-5
+        {guard}"""
+    assert run_of(text, [0, 2000], rtol=1e-10, atol=1e-9).final["I"] == 0
+    seeded = run_of(text, [0, 2000], events=[ec.Event(1000, {"imports": 1e-6})])
+    assert seeded.final["I"] > 10
