@@ -8,9 +8,10 @@ import sympy as sp
 
 from .elements import DefinitionError, Event, Flow
 from .errors import ModelError
-from .expressions import Scope, as_expression, read_condition
+from .expressions import as_expression, read_condition
 from .names import TIME, Named, find, symbol
 from .numbers import EVALUATED
+from .scope import Scope
 
 T = TypeVar("T")
 
@@ -28,11 +29,14 @@ def keyed(*tables: Mapping[Any, T] | None) -> dict[sp.Symbol, T]:
     return merged
 
 
-def chosen_states(names: Any, states: Sequence[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+def chosen_states(names: Any, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
     """Look up states given as a list or as one string."""
     if isinstance(names, str | sp.Symbol):
         names = str(names).replace(",", " ").split()
-    return tuple(dict.fromkeys(find(name, states, "a state") for name in names))
+    if not isinstance(names, Iterable):
+        raise ModelError(f"{names!r} does not name states. Give a list such as ['E', 'I'].")
+    known = dict.fromkeys(states)
+    return tuple(dict.fromkeys(find(name, known, "a state") for name in names))
 
 
 def one_line(words: str) -> str:
@@ -40,15 +44,19 @@ def one_line(words: str) -> str:
     return " ".join(str(words).split())
 
 
-def checked_formula(item: Any, scope: Scope) -> sp.Expr:
+def checked_formula(item: Any, scope: Scope, is_condition: bool = False) -> sp.Expr:
     """Return an expression that holds only what the solver can compute."""
     expr = as_expression(item, scope)
+    if not is_condition and (not isinstance(expr, sp.Expr) or expr.is_Matrix):
+        raise ModelError(f"{expr} is not a formula. Give the right-hand side alone.")
     for node in sp.preorder_traversal(expr):
         if node is sp.I or (node.args and type(node).__name__ not in EVALUATED):
             raise ModelError(
                 f"{node} cannot be used in a model. Build formulas from sp.Symbol objects and "
                 "elementary functions; SymPy's own I, beta and gamma are not symbols."
             )
+        if isinstance(node, sp.Piecewise) and node.args[-1].cond != sp.true:
+            raise ModelError("A Piecewise needs a value everywhere. End it with (value, True).")
     return expr
 
 
@@ -66,7 +74,7 @@ def checked_event(event: Event, scope: Scope) -> Event:
     if not isinstance(event, Event):
         raise ModelError(f"{event!r} is not an event. Write ec.Event('t >= 30', {{'beta': 0.1}}).")
     when = read_condition(event.when, scope) if isinstance(event.when, str) else event.when
-    when = checked_formula(when, scope)
+    when = checked_formula(when, scope, is_condition=True)
     when = sp.Ge(TIME, when) if when.is_number else when
     if not (when.is_Relational or when.is_Boolean) or when.has(sp.Eq, sp.Ne) or when.is_Atom:
         raise ModelError("An event needs an inequality, such as I > 100 or t >= 30.")
@@ -74,13 +82,14 @@ def checked_event(event: Event, scope: Scope) -> Event:
     return Event(when, Named(changes), event.stop)
 
 
-def checked_range(name: sp.Symbol, *ends: Any) -> tuple[sp.Expr, sp.Expr]:
+def checked_range(name: sp.Symbol, ends: Any) -> tuple[sp.Expr, sp.Expr]:
     """Return the two ends of a parameter's range."""
-    low, high = (sp.S(x) if x in (-np.inf, np.inf) else as_expression(x) for x in ends)
-    if not (low.is_number and high.is_number and low < high):
-        cause = f"the range of {name} needs two numbers, the lower first, as in 0 <= {name} <= 1."
-        raise DefinitionError(cause, f"the range of {name}")
-    return low, high
+    if isinstance(ends, Iterable) and len(ends := tuple(ends)) == 2:
+        low, high = (sp.S(x) if x in (-np.inf, np.inf) else as_expression(x) for x in ends)
+        if low.is_number and high.is_number and float(low) < float(high):
+            return low, high
+    cause = f"the range of {name} needs two numbers, the lower first, as in 0 <= {name} <= 1."
+    raise DefinitionError(cause, f"the range of {name}")
 
 
 def balance(

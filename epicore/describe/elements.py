@@ -1,12 +1,14 @@
 """The pieces of a model beside its equations: flows, events and the order of definitions."""
 
+import contextlib
 import graphlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
+from .bounds import substituted
 from .errors import ModelError
 from .names import by_name
 
@@ -59,6 +61,15 @@ class DefinitionError(ModelError):
         self.about = str(name)
 
 
+@contextlib.contextmanager
+def concerning(name: object) -> Iterator[None]:
+    """Mark any error that is raised as a fault in what is said about `name`."""
+    try:
+        yield
+    except ModelError as error:
+        raise DefinitionError(str(error), name) from None
+
+
 def in_order(definitions: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
     """Put each definition after those that it uses, and refuse circles and runaway nesting."""
     uses = {
@@ -98,5 +109,6 @@ def written_out(definitions: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.
     """Substitute ordered definitions into one another."""
     full: dict[sp.Symbol, sp.Expr] = {}
     for name, expr in definitions.items():
-        full[name] = expr.xreplace(full)
+        with concerning(name):
+            full[name] = substituted(expr, full)
     return full

@@ -2,91 +2,64 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Set
-from dataclasses import dataclass
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from .bounds import (
+    MAX_ARGUMENTS,
+    MAX_DIGITS,
+    MAX_NESTING,
+    MAX_TOKENS,
+    checked,
+    checked_call,
+    checked_power,
+    checked_sum,
+)
 from .errors import ModelError
-from .names import GREEK, NAME, SUBSCRIPTS, nearest, spell, symbol
-from .numbers import Point
-
-MAX_NESTING = 40
-MAX_EXPONENT = 1000
-MAX_DIGITS = 400
-MAX_TOKENS = 20_000
+from .names import NAME, nearest, symbol
+from .scope import Scope
+from .typography import is_superscript_letter, normalise, refuse_ambiguous
 
 _UNARY = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh floor ceiling sign"
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     **{name: (getattr(sp, name), 1, 1) for name in _UNARY.split()},
+    **{f"arc{name}": (getattr(sp, f"a{name}"), 1, 1) for name in ("sin", "cos", "tan")},
     "ln": (sp.log, 1, 1),
+    "log2": (lambda x: sp.log(x) / sp.log(2), 1, 1),
     "log10": (lambda x: sp.log(x) / sp.log(10), 1, 1),
+    "pow": (checked_power, 2, 2),
+    "ceil": (sp.ceiling, 1, 1),
     "abs": (sp.Abs, 1, 1),
-    "min": (lambda *args: _extreme(sp.Min, args), 2, math.inf),
-    "max": (lambda *args: _extreme(sp.Max, args), 2, math.inf),
+    "min": (sp.Min, 2, math.inf),
+    "max": (sp.Max, 2, math.inf),
     "mod": (sp.Mod, 2, 2),
     "heaviside": (sp.Heaviside, 1, 2),
     "lambertw": (sp.LambertW, 1, 2),
 }
 _LOGIC = {"and": sp.And, "or": sp.Or, "not": sp.Not}
+_PROSE = {"if", "else", "otherwise", "for", "where", "when", "with", "times", "plus", "minus"}
+_NEVER_BARE = {"exp", "log", "ln", "sqrt", "sin", "cos", "tan"}
+CALLED = {*_FUNCTIONS, *_LOGIC, "if"}
+# Unless a model declares them, these are not read as parameters.
+RESERVED = {*CALLED, *_PROSE, "e", "pi", "dt"}
+
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _TOKEN = re.compile(
-    r"(?P<space>\s*)(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<space> ?)(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME})|(?P<sign>\*\*|[<>=!]=|\S))"
 )
-_PUNCTUATION = str.maketrans(
-    dict.fromkeys("−–—‐‑‒", "-")
-    | dict.fromkeys("×·⋅∗∙•", "*")
-    | dict.fromkeys("÷⁄∕", "/")
-    | dict.fromkeys("’′‘´`ʹʼ", "'")
-    | dict.fromkeys("\u200b\u200c\u200d\u2060\u2061\ufeff\u00ad", "")
-    | dict.fromkeys("→⟶", "->")
-    | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "ˆ": "^", "\u2062": " ", "∆": "Δ"}
-    | {"√": " sqrt", "½": "(1/2)", "¼": "(1/4)", "¾": "(3/4)", "⅓": "(1/3)", "⅔": "(2/3)"}
-)
-_AMBIGUOUS = {
-    r"\\[A-Za-z]|[_^]\{|\$": "this is LaTeX source. Write it plainly, as in beta*S_1*I/N",
-    r"(?<![\w.])10-[0-9]+\s*$": "10-3 may be a power that lost its superscript. Write 10^-3, "
-    "or put spaces around a minus that is meant",
-    r"%": "a percentage is not read. Write 5% as 0.05",
+_EQUATION_NUMBER = re.compile(r"(?<=[\w)\]]) (\([0-9]{1,3}(\.[0-9]{1,3})?[a-h]\))$")
+_STRAY = {
+    "'": "a prime is out of place. Give each equation its own line, and keep derivatives out of "
+    "formulas; for a name such as beta', write beta_p.",
+    "=": "there is a second = here. Give each equation or value its own line.",
+    "?": "? is out of place. If it was a Greek letter, retype it and save the file in UTF-8.",
+    ".": "'.' is out of place. Write * for a product, and functions without a prefix.",
 }
-
-
-def _extreme(function: Any, args: tuple[sp.Expr, ...]) -> sp.Expr:
-    """Build a minimum or maximum without SymPy's slow search for an order among symbols."""
-    return function(*args, evaluate=all(arg.is_Number for arg in args))
-
-
-def normalise(line: str) -> str:
-    """Replace the typography of a PDF or a word processor by plain signs. Names stay as typed."""
-    if not line.isascii():
-        line = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", r"^\g<0> ", line.translate(_PUNCTUATION))
-        line = "".join(
-            c if SUBSCRIPTS.match(c) or _is_superscript_letter(c) else _plain(c) for c in line
-        )
-    return re.sub(r"(?<=[0-9])\s*[xX]\s*(?=10\s*(\^|\*\*))", "*", line)
-
-
-def _plain(character: str) -> str:
-    return unicodedata.normalize("NFKC", character).translate(_PUNCTUATION)
-
-
-def _is_superscript_letter(character: str) -> bool:
-    return character.isalpha() and unicodedata.decomposition(character).startswith("<super>")
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What the rest of the model says about names, which settles how a formula is read."""
-
-    declared: Set[str] = frozenset()
-    states: Set[str] = frozenset()
-    varying: Set[str] = frozenset()  # states and definitions: these may be written S(t)
-    spelling: Callable[[str], str] = spell
 
 
 def initial_symbol(state: object) -> sp.Symbol:
@@ -102,10 +75,14 @@ class _Token(NamedTuple):
 
 class _Reader:
     def __init__(self, source: str, scope: Scope) -> None:
-        source = normalise(source).strip()
-        for pattern, cause in _AMBIGUOUS.items():
-            if re.search(pattern, source):
-                raise ModelError(f"{cause}.")
+        if len(source) > 20 * MAX_TOKENS:
+            raise ModelError(f"a formula may have {MAX_TOKENS} symbols. Name parts of it.")
+        refuse_ambiguous(source)
+        source = normalise(source)
+        if label := _EQUATION_NUMBER.search(source):
+            raise ModelError(
+                f"{label[1]} may be an equation number. Remove it, or put * before it."
+            )
         self.tokens = []
         for match in _TOKEN.finditer(source):
             kind = str(match.lastgroup)
@@ -113,6 +90,7 @@ class _Reader:
             if len(self.tokens) > MAX_TOKENS:
                 raise ModelError(f"a formula may have {MAX_TOKENS} symbols. Name parts of it.")
         self.tokens += [_Token("end", "", True)] * 4
+        self.names = {scope.spelling(token.text) for token in self.tokens if token.kind == "name"}
         self.scope, self.place, self.depth, self.waves = scope, 0, 0, 0
 
     def peek(self, ahead: int = 0) -> _Token:
@@ -134,7 +112,13 @@ class _Reader:
             return ModelError("a comma in a number is ambiguous. Write 0.5 or 1500.")
         if token.text in _CLOSERS.values():
             return ModelError(f"{token.text!r} is out of place. Check the brackets before it.")
-        return ModelError(f"{token.text!r} is out of place. Remove it, or put # before a comment.")
+        if token.text in _STRAY:
+            return ModelError(_STRAY[token.text])
+        if "\u0300" <= token.text <= "\u036f":
+            return ModelError("an accent on a name is not read. Write a name such as S_bar.")
+        return ModelError(
+            f"{token.text[:20]!r} is out of place. Remove it, or put # before a comment."
+        )
 
     def descend(self) -> None:
         self.depth += 1
@@ -142,12 +126,21 @@ class _Reader:
             raise ModelError(f"the formula nests more than {MAX_NESTING} deep. Name parts of it.")
 
     def condition(self) -> sp.Basic:
-        if self.peek().text in _LOGIC and self.peek(1).text == "(":
-            word = self.take(*_LOGIC)
-            tests = self.bracket(lambda: self.several(self.condition))
-            if word == "not" and len(tests) > 1:
-                raise ModelError("not(...) takes one condition.")
-            return _LOGIC[word](*tests)
+        tests, words = [self.comparison()], set()
+        while word := self.take("and", "or"):
+            words.add(word)
+            tests.append(self.comparison())
+        if len(words) > 1:
+            raise ModelError("a and b or c is ambiguous. Write or(and(a, b), c) or the like.")
+        return _joined(words.pop(), tests) if words else tests[0]
+
+    def comparison(self) -> sp.Basic:
+        word = self.peek().text.lower()
+        if word in _LOGIC and self.peek(1).text == "(":
+            self.place += 1
+            return _joined(word, self.bracket(lambda: self.several(self.condition)))
+        if self.brackets_hold_a_condition():
+            return self.bracket(self.condition)
         left, tests = self.total(), []
         while relation := self.take(*_RELATIONS):
             right = self.total()
@@ -155,13 +148,22 @@ class _Reader:
             left = right
         if not tests:
             raise ModelError("a condition is needed here, such as I > 100 or t >= 30.")
-        return sp.And(*tests)
+        return _joined("and", tests)
+
+    def brackets_hold_a_condition(self) -> bool:
+        depth = 0
+        for place in range(self.place, len(self.tokens)):
+            text = self.tokens[place].text
+            depth += (text in _CLOSERS) - (text in _CLOSERS.values())
+            if depth <= 0 or (depth == 1 and text in _RELATIONS):
+                break
+        return depth > 0
 
     def total(self) -> sp.Expr:
         terms = [self.product()]
         while self.peek().text in ("+", "-"):
             terms.append(self.product())
-        return _checked(sp.Add(*terms))
+        return checked_sum(terms)
 
     def sign(self) -> int:
         sign = 1
@@ -170,7 +172,9 @@ class _Reader:
         return sign
 
     def juxtaposed(self) -> bool:
-        return self.peek().kind in ("name", "number") or self.peek().text in _CLOSERS
+        token = self.peek()
+        is_factor = token.kind in ("name", "number") and token.text not in ("and", "or")
+        return is_factor or token.text in _CLOSERS
 
     def product(self) -> sp.Expr:
         number, factors, operator = sp.Integer(1), [], "*"
@@ -182,7 +186,7 @@ class _Reader:
                     raise ModelError("this divides by zero. Change the denominator.")
                 factor = 1 / factor
             if factor.is_Rational:
-                number = _checked(number * factor)
+                number = checked(number * factor)
             else:
                 factors.append(factor)
             if self.juxtaposed():
@@ -190,7 +194,7 @@ class _Reader:
                 operator = "*"
             else:
                 operator = self.take("*", "/")
-        return _checked(sp.Mul(number, *factors))
+        return checked(sp.Mul(number, *factors))
 
     def allow_product(self, after_division: bool) -> None:
         first, second, third = self.peek(), self.peek(1), self.peek(2)
@@ -204,6 +208,9 @@ class _Reader:
                 f"({second.text}) may be an equation number, a value at a time or a factor. "
                 "Remove it, or put * before it."
             )
+        is_free_x = first.text == "x" and "x" not in self.scope.declared
+        if is_free_x and first.spaced and second.spaced and second.kind in ("name", "number"):
+            raise ModelError("x may be a times sign or a name. Write * for a product.")
         if after_division:
             raise ModelError("a/b c is ambiguous. Write a/(b*c) or (a/b)*c.")
 
@@ -220,15 +227,12 @@ class _Reader:
         is_plain = exponent.is_Number or not exponent.could_extract_minus_sign()
         if bare and self.juxtaposed() and (euler or not self.peek().spaced or not is_plain):
             raise ModelError("a^b c is ambiguous here. Write a^(b*c) or (a^b)*c.")
-        if euler:
-            return _checked(sp.exp(_checked(exponent, MAX_EXPONENT)))
-        digits = max((_digits(n) for n in base.atoms(sp.Rational)), default=0)
-        size = (
-            abs(exponent.as_coeff_Add()[0]) if not exponent.is_number else abs(Point({})(exponent))
-        )
-        if size > MAX_EXPONENT or (not base.is_Add and size * digits > 10 * MAX_DIGITS):
-            raise ModelError(f"this power is too large. Keep exponents within {MAX_EXPONENT}.")
-        return _checked(base**exponent)
+        following = self.peek().text, self.peek(1).kind
+        if bare and exponent in (1, -1) and following == ("/", "number"):
+            raise ModelError("a^1/2 is ambiguous. Write a^(1/2) or a/2.")
+        if bare and not is_plain and following[0] in ("*", "/"):
+            raise ModelError("a^-b*c is ambiguous. Write a^(-b*c) or a^(-b)*c.")
+        return checked_power(sp.E if euler else base, exponent)
 
     def bracket(self, read: Callable[[], Any]) -> Any:
         opener = self.take(*_CLOSERS)
@@ -256,26 +260,52 @@ class _Reader:
 
     def number(self, text: str) -> sp.Expr:
         mantissa, exponent = re.fullmatch(r"([0-9.]+)(.*)", text).groups()  # type: ignore[union-attr]
-        if exponent in self.scope.declared:
-            raise ModelError(f"{text} is ambiguous. Write {mantissa}*{exponent}, or use 10^.")
+        letter, after = exponent[:1], self.peek()
+        is_signed = exponent[1:2] in ("+", "-")
+        touches = after.kind == "name" and not after.spaced
+        if exponent in self.scope.declared or (
+            is_signed
+            and letter in self.scope.declared
+            and (touches or (letter == "E" and self.names & self.scope.states))
+        ):
+            raise ModelError(
+                f"{text} is ambiguous, as {letter} starts a name here. "
+                f"Write {mantissa}*{exponent}, or {mantissa}*10^{exponent[1:]}."
+            )
         if len(text) > MAX_DIGITS or abs(int(exponent[1:] or 0)) > MAX_DIGITS:
             raise ModelError("this number is too long. Keep numbers within 1e-300 and 1e300.")
-        return _checked(sp.Rational(*Fraction(text).as_integer_ratio()))
+        return checked(sp.Rational(*Fraction(text).as_integer_ratio()))
 
     def name(self, typed: str) -> sp.Expr:
-        if any(map(_is_superscript_letter, typed)):
-            raise ModelError(f"the superscript in {typed} is ambiguous. Use ^ or _ for it.")
-        name, scope = self.scope.spelling(typed), self.scope
-        if not re.fullmatch(NAME, name):
-            raise ModelError(f"{typed!r} is not a name. Use letters, digits and _.")
-        if name not in scope.declared:
-            if self.peek().text in _CLOSERS and (name.lower() in _FUNCTIONS or name == "if"):
-                return self.call(name.lower())
-            if name in _FUNCTIONS and self.juxtaposed():
-                raise ModelError(f"{name} needs brackets, as in {name}(x).")
-            if name == "pi" and self.waves:
-                return sp.pi
-            _refuse_run_together(typed, name, scope)
+        if not typed.isascii() and any(map(is_superscript_letter, typed)):
+            raise ModelError(f"the superscript in {typed[:20]} is ambiguous. Use ^ or _ for it.")
+        name, scope = symbol(self.scope.spelling(typed)).name, self.scope
+        is_called = self.peek().text in _CLOSERS and name.lower() in CALLED - set(_LOGIC)
+        if name in scope.declared:
+            if is_called and name.islower():
+                raise ModelError(
+                    f"{name} is both a function and a name in this model. Write {name}*(...) for "
+                    f"a product, or {name.upper()}(...) for the function."
+                )
+        elif is_called:
+            return self.call(name.lower())
+        elif name in _NEVER_BARE or (name in _FUNCTIONS and self.juxtaposed()):
+            raise ModelError(f"{name} needs brackets, as in {name}(x) or {name}(x)^2.")
+        elif name in _PROSE or name in _LOGIC:
+            raise ModelError(
+                f"the word {name!r} is not read in a formula. Use signs, put # before a comment, "
+                "and write a choice as if(t < 30, 0.5, 0.1)."
+            )
+        elif (
+            name[0] == "d"
+            and (self.peek().text, self.peek(1).text) == ("/", "dt")
+            and "dt" not in scope.declared
+        ):
+            raise ModelError("a derivative cannot stand in a formula. Put in its right-hand side.")
+        elif name == "pi" and self.waves:
+            return sp.pi
+        else:
+            scope.refuse_run_together(typed, self.names)
         if self.peek().text in ("(", "["):
             return self.applied(name)
         return sp.Symbol(name)
@@ -284,17 +314,25 @@ class _Reader:
         """Read a name that a bracket follows: `S(t)`, `S(0)` or the start of a product."""
         inside, after, scope = self.peek(1), self.peek(2), self.scope
         alone = after.text == _CLOSERS[self.peek().text]
+        touches = not self.peek().spaced
+        is_constant = name in scope.declared and name not in scope.varying
         if alone and inside.text == "t" and name in scope.varying:
             self.place += 3
         elif alone and inside.text == "0" and name in scope.states:
             self.place += 3
             return initial_symbol(name)
-        elif inside.text == "t" and name in scope.varying and not self.peek().spaced:
+        elif inside.text == "t" and name in scope.varying and (touches or after.text == "-"):
             raise ModelError(
                 f"{name}(t ...) looks like a delay, which an ordinary differential equation cannot "
                 f"hold. Use a chain of stages, or write {name}*(...) for a product."
             )
-        elif inside.kind == "name" and (alone or after.text == ",") and not self.peek().spaced:
+        elif alone and inside.text == "t" and is_constant:
+            raise ModelError(
+                f"{name} is a constant, so {name}(t) is ambiguous. Write {name} or {name}*t."
+            )
+        elif (
+            inside.kind == "name" and touches and (after.text == "," or (alone and not is_constant))
+        ):
             near = nearest(name, _FUNCTIONS)
             raise ModelError(
                 f"{name}({inside.text}) looks like a function that is not known. "
@@ -314,50 +352,24 @@ class _Reader:
             raise ModelError(
                 f"{name} takes {fewest} argument(s), not {len(arguments)}. Check the commas."
             )
-        if name in ("exp", "sinh", "cosh"):
-            _checked(arguments[0], MAX_EXPONENT)
-        return _checked(function(*arguments))
+        return checked_call(function, arguments)
 
     def choice(self) -> sp.Expr:
         test = self.condition()
+        if test.has(sp.Piecewise):
+            raise ModelError("an if cannot stand inside a condition. Give the inner one a name.")
         values = self.several(self.total) if self.take(",") else []
         if len(values) != 2:
             raise ModelError("if takes three things, as in if(t < 30, 0.5, 0.1).")
         return sp.Piecewise((values[0], test), (values[1], True))
 
 
-def _digits(number: sp.Rational) -> float:
-    return math.log10(max(abs(number.p), number.q))
-
-
-def _checked(expr: sp.Expr, largest: float = 1e300) -> sp.Expr:
-    """Refuse numbers and exponents that are not real, or too large to work with."""
-    for factor in sp.Mul.make_args(expr):
-        if factor.is_Pow and factor.exp.is_Number and abs(factor.exp) > MAX_EXPONENT:
-            raise ModelError(f"this power is too large. Keep exponents within {MAX_EXPONENT}.")
-        if factor.is_Rational and _digits(factor) > 2 * MAX_DIGITS:
-            raise ModelError("this number is too long. Keep numbers within 1e-300 and 1e300.")
-        if factor.is_number and not abs(Point({})(factor)) <= largest:
-            raise ModelError(f"a number here is not real, or is beyond {largest:g}. Change it.")
-    return expr
-
-
-def _refuse_run_together(typed: str, name: str, scope: Scope) -> None:
-    """Refuse an undeclared name such as `βSI`, which may be a product."""
-    if len(name) > 40 or name in GREEK.values():
-        return
-    known = scope.declared | {GREEK[letter] for letter in typed if letter in GREEK} | {"t"}
-    splits: dict[int, list[str]] = {0: []}
-    for end in range(1, len(name) + 1):
-        for start in list(splits):
-            if name[start:end] in known:
-                splits.setdefault(end, [*splits[start], name[start:end]])
-    pieces = splits.get(len(name), [])
-    if len(pieces) > 1 and (not typed.isascii() or any(p in scope.states for p in pieces)):
-        raise ModelError(
-            f"{typed} is ambiguous. Write {'*'.join(pieces)} for a product; "
-            "if it is one name, give it a value or a range."
-        )
+def _joined(word: str, tests: list[sp.Basic]) -> sp.Basic:
+    if word == "not" and len(tests) > 1:
+        raise ModelError("not(...) takes one condition.")
+    if len(tests) > MAX_ARGUMENTS:
+        raise ModelError(f"a condition may join {MAX_ARGUMENTS} comparisons. Use fewer.")
+    return _LOGIC[word](*tests)
 
 
 def _read(source: str, scope: Scope, rule: Callable[[_Reader], Any]) -> Any:
@@ -390,13 +402,13 @@ def as_expression(item: Any, scope: Scope | None = None) -> sp.Expr:
     try:
         if isinstance(item, float) and math.isfinite(item):
             return sp.Rational(*Fraction(repr(float(item))).as_integer_ratio())
-        expr = sp.sympify(item.item() if hasattr(item, "item") else item, strict=True)
+        plain = item.item() if hasattr(item, "item") else item
+        expr = plain if isinstance(plain, sp.Basic | str) else sp.sympify(plain, strict=True)
     except (sp.SympifyError, ValueError):
         expr = None
     if not isinstance(expr, sp.Basic) or expr.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
         raise ModelError(f"{item!r} is not a finite number or a formula. Give one of those.")
     timed = [f for f in expr.atoms(sp.core.function.AppliedUndef) if str(f.args) == "(t,)"]
-    plain = {
-        name: symbol(name) for name in [*expr.free_symbols, *timed] if not name.name.endswith("(0)")
-    }
-    return expr.xreplace(plain | {x: as_expression(float(x)) for x in expr.atoms(sp.Float)})
+    names = [name for name in [*expr.free_symbols, *timed] if not str(name.name).endswith("(0)")]
+    renamed = {name: own for name in names if (own := symbol(name)) != name}
+    return expr.xreplace(renamed | {x: as_expression(float(x)) for x in expr.atoms(sp.Float)})

@@ -21,18 +21,23 @@ from .arguments import (
     keyed,
     one_line,
 )
+from .bounds import checked, substituted
 from .codegen import needed
-from .elements import DefinitionError, Event, Flow, in_order, written_out
+from .elements import DefinitionError, Event, Flow, concerning, in_order, written_out
 from .errors import ModelError
-from .expressions import Scope, as_expression, initial_symbol
+from .expressions import as_expression, initial_symbol
+from .lines import decode
 from .names import TIME, Named, by_name, find, listed, symbol
 from .numbers import Point
 from .page import Block, Displayed
-from .reader import MAX_CHARACTERS, decode, read_model
+from .reader import read_model
+from .sbml import is_xml, read_sbml
+from .scope import Scope
 from .writer import model_blocks, model_text
 
 T = TypeVar("T")
-_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\])?")
+MAX_BYTES = 40_000_000
+_UNIT = re.compile(r"(.*?) ?(?:\[([^\[\]]*)\])?")
 _NON_NEGATIVE = (sp.S.Zero, sp.oo)
 
 
@@ -113,8 +118,10 @@ class Model(Displayed):
         time_unit: str = "",
     ) -> None:
         typed, given, flows = keyed(equations), keyed(values, definitions), tuple(flows)
-        ends = [symbol(s) for f in flows for s in (f.source, f.target) if s is not None]
-        found = list(dict.fromkeys([*typed, *ends]))
+        if not all(isinstance(flow, Flow) for flow in flows):
+            raise ModelError("Give each flow as ec.Flow('I', 'R', 'gamma*I').")
+        ends = {symbol(s): None for f in flows for s in (f.source, f.target) if s is not None}
+        found = dict.fromkeys([*typed, *ends])
         if not found:
             raise ModelError("The model has no states. Add an equation such as S' = -beta*S*I.")
         for name in found:
@@ -122,7 +129,8 @@ class Model(Displayed):
                 raise DefinitionError(f"{name} is given twice, or is time. Rename one.", name)
         self._set(states=tuple(dict.fromkeys([*chosen_states(states, found), *found])), _memo={})
         names = {s.name for s in [*found, *given]}
-        scope = Scope(names | {s.name for s in keyed(ranges)}, {s.name for s in found}, names)
+        varying = names - {s.name for s in keyed(values)}
+        scope = Scope(names | {s.name for s in keyed(ranges)}, {s.name for s in found}, varying)
 
         def formulas(table: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, sp.Expr]:
             return {name: checked_formula(item, scope) for name, item in table.items()}
@@ -132,19 +140,23 @@ class Model(Displayed):
             definitions=Named(in_order({s: x for s, x in given.items() if x.free_symbols})),
             values=Named({s: x for s, x in given.items() if not x.free_symbols}),
             flows=tuple(checked_flow(flow, scope) for flow in flows),
-            ranges=Named({s: checked_range(s, *ends) for s, ends in keyed(ranges).items()}),
+            ranges=Named({s: checked_range(s, pair) for s, pair in keyed(ranges).items()}),
             infected=chosen_states(infected, found),
             floors=chosen_states(floors, found),
             descriptions=Named({s: one_line(x) for s, x in keyed(descriptions).items()}),
             title=one_line(title),
-            time_unit=one_line(time_unit.replace("#", "")),
+            time_unit=one_line(str(time_unit).replace("#", "")),
         )
         starts = {find(s, found, "a state"): x for s, x in keyed(initial).items()}
         new = {find(s, found, "a state"): x for s, x in keyed(new_infections).items()}
+        checked_events = []
+        for index, event in enumerate(events):
+            with concerning(f"event {index}"):
+                checked_events.append(checked_event(event, scope))
         self._set(
             equations=balance(self.states, formulas(typed), self.flows),
             new_infections=Named(formulas(new)),
-            events=tuple(checked_event(event, scope) for event in events),
+            events=tuple(checked_events),
         )
         self._start_from(formulas(dict.fromkeys(self.states, 0) | starts))
         self._collect_parameters()
@@ -181,25 +193,33 @@ class Model(Displayed):
     def _validate(self) -> None:
         if TIME in self.values or TIME in self.definitions:
             raise ModelError("t is time. Give this quantity another name.")
+        settable = dict.fromkeys([*self.states, *self.parameters])
         for name in self.ranges:
-            if name not in self.parameters:
+            if name not in settable or name in self.equations:
                 cause = f"{name} is not a parameter, so it has no range. Remove the range."
                 raise DefinitionError(cause, f"the range of {name}")
         for name in self.values:
             self._require_in_range(name)
+        full = self._remember("full", lambda: written_out(self.definitions))
         for state, start in self.initial.items():
-            if moving := self.expand(start).free_symbols & {TIME, *self.states}:
-                raise DefinitionError(
-                    f"{state}(0) depends on {listed(by_name(moving))}, which changes in time. "
-                    "Use numbers, parameters and other initial values such as I(0).",
-                    initial_symbol(state),
-                )
+            with concerning(state):
+                substituted(self.equations[state], full)
+            with concerning(initial_symbol(state)):
+                named = substituted(start, full).free_symbols
+                if moving := [s for s in by_name(named) if s == TIME or s in self.equations]:
+                    raise ModelError(
+                        f"{state}(0) depends on {listed(moving)}, which changes in time. "
+                        "Use numbers, parameters and other initial values such as I(0)."
+                    )
         for index, event in enumerate(self.events):
-            for name in event.changes or {}:
-                try:
-                    find(name, [*self.states, *self.parameters], "a state or a parameter")
-                except ModelError as error:
-                    raise DefinitionError(str(error), f"event {index}") from None
+            with concerning(f"event {index}"):
+                for formula in (event.when, *(event.changes or {}).values()):
+                    substituted(formula, full)
+                for name in event.changes or {}:
+                    if find(name, settable, "a state or a parameter") != name:
+                        raise ModelError(
+                            f"{name} is spelt differently elsewhere. Use one spelling."
+                        )
 
     def _require_in_range(self, name: sp.Symbol) -> None:
         (low, high), value = map(float, self.range_of(name)), float(Point({})(self.values[name]))
@@ -221,19 +241,33 @@ class Model(Displayed):
         """
         if not isinstance(text, str):
             raise ModelError("Model.parse takes text. For a file, use Model.load(path).")
-        return read_model(text, cls)
+        if re.fullmatch(r"[^=:\n]{1,300}\.(txt|xml|sbml)", text):
+            raise ModelError(f"{text!r} looks like a path. For a file, use Model.load(path).")
+        return read_sbml(text, cls) if is_xml(text) else read_model(text, cls)
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Model":
-        """Read a model from a file of model text."""
+    def load(cls, path: str | PathLike[str], infected: Iterable[Any] | None = None) -> "Model":
+        """Read a model from a file of model text or SBML, whatever its suffix.
+
+        Parameters
+        ----------
+        infected : sequence or str, optional
+            The infected states, in place of any that the file names. SBML names none.
+        """
+        if not isinstance(path, str | PathLike):
+            raise ModelError("Model.load takes the path of a file. For text, use Model.parse.")
         try:
             with Path(path).open("rb") as file:
-                data = file.read(20 * MAX_CHARACTERS)
+                data = file.read(MAX_BYTES + 1)
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             cure = "For text, use Model.parse." if "=" in str(path) else "Check the path."
             raise ModelError(f"Cannot read {str(path)[:200]!r}: {reason}. {cure}") from None
-        return cls.parse(decode(data))
+        if len(data) > MAX_BYTES:
+            raise ModelError(f"A model file may have {MAX_BYTES} bytes. Check the path.")
+        text = decode(data)
+        model = read_sbml(text, cls) if is_xml(text) else read_model(text, cls)
+        return model if infected is None else model.replace(infected=infected)
 
     def to_text(self) -> str:
         """Write the model as model text that `parse` reads back to an equal model."""
@@ -247,6 +281,8 @@ class Model(Displayed):
         >>> ec.models.load("sir").with_values({"I(0)": 5}, beta=0.4).values["beta"]
         2/5
         """
+        if not isinstance(values, Mapping | None):
+            raise ModelError("Give a dictionary such as {'beta': 0.4}, or keywords: beta=0.4.")
         changed, starts = {}, {}
         for key, item in [*(values or {}).items(), *named.items()]:
             is_start = isinstance(key, str) and key.endswith("(0)")
@@ -260,6 +296,7 @@ class Model(Displayed):
             value = as_expression(item)
             if not isinstance(value, sp.Expr) or not np.isfinite(float(Point({})(value))):
                 raise ModelError(f"The value of {name} must be a real number, not {item!r}.")
+            checked(value)
             if name in self.equations:
                 starts[name] = value
             else:
@@ -284,6 +321,8 @@ class Model(Displayed):
         'Influenza'
         """
         arguments = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "parameters"}
+        for key in changes.keys() - arguments.keys():
+            raise ModelError(f"Model has no argument {key}. For a value, use with_values.")
         arguments["initial"] = self._starts
         if "equations" in changes:
             arguments |= {"flows": (), "states": ()}

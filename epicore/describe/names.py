@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 TIME = sp.Symbol("t")
 NAME = r"[^\W\d_]\w*"
+MAX_NAME = 200
 
 _LOWER = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
@@ -23,7 +24,9 @@ GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _LOWER.spli
 GREEK |= {letter: GREEK[letter.lower()].title() for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"}
 
 _LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True))
-_SPELLINGS = str.maketrans(GREEK | _LOOKALIKES | {"ß": "beta", "ɛ": "epsilon", "∆": "Delta"})
+_SPELLINGS = str.maketrans(
+    GREEK | _LOOKALIKES | {"ß": "beta", "ɛ": "epsilon", "ς": "sigma", "∆": "Delta"}
+)
 SUBSCRIPTS = re.compile("_?([₀-₉ₐ-ₜᵢ-ᵪⱼ]+)")
 
 
@@ -39,9 +42,11 @@ def symbol(name: Any) -> sp.Symbol:
     text = name if isinstance(name, str) else getattr(name, "name", None)
     if isinstance(text, str):
         text = spell(re.sub(r"[\\{}]", "", text.strip()))
+        if len(text) > MAX_NAME:
+            raise ModelError(f"a name may have {MAX_NAME} characters. Shorten {text[:20]}….")
     if not isinstance(text, str) or not re.fullmatch(NAME, text):
         raise ModelError(
-            f"{str(name)!r} is not a name. Start with a letter and go on with letters, digits or _."
+            f"{str(name)[:60]!r} is not a name. Start with a letter, then use letters, digits or _."
         )
     return sp.Symbol(text)
 
@@ -61,12 +66,14 @@ def nearest(name: object, known: Iterable[object]) -> str | None:
     """Return the known name that `name` is most likely a misspelling of."""
     folded = {str(k).lower().replace("_", ""): str(k) for k in known if str(k) != str(name)}
     close = difflib.get_close_matches(str(name).lower().replace("_", ""), folded, 1, 0.7)
-    return folded[close[0]] if close else None
+    word = str(name).lower()  # two letters swapped in a short name score too low above
+    swapped = (word[:i] + word[i + 1] + word[i] + word[i + 2 :] for i in range(len(word[:9]) - 1))
+    return next((folded[near] for near in [*close, *swapped] if near in folded), None)
 
 
 def find(name: Any, known: Iterable[sp.Symbol], kind: str) -> sp.Symbol:
     """Return the known symbol called `name`, or raise an error that suggests one."""
-    wanted, known = symbol(name), list(known)
+    wanted, known = symbol(name), known if isinstance(known, dict) else list(known)
     for candidate in (wanted, sp.Symbol(re.sub(r"_(?=\d+$)", "", wanted.name))):
         if candidate in known:
             return candidate

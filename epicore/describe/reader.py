@@ -1,185 +1,80 @@
-"""The reader of model text: from bytes to lines, and from lines to the arguments of `Model`."""
+"""The reader of model text: from statements to the arguments of `Model`."""
 
-import codecs
-import contextlib
+import dataclasses
+import itertools
 import re
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from .elements import Event, Flow, in_order, written_out
-from .errors import ModelError
-from .expressions import Scope, initial_symbol, normalise, read_condition, read_expression
+from . import printing
+from .bounds import substituted
+from .elements import DefinitionError, Event, Flow, in_order, written_out
+from .errors import ModelError, ModelWarning
+from .expressions import initial_symbol, read_condition, read_expression
+from .lines import HEADINGS, NEXT_STATEMENT, Line, statements
 from .names import NAME, SUBSCRIPTS, TIME, find, nearest, spell, symbol
+from .scope import Scope
+from .slips import find_slips
 
-MAX_CHARACTERS = 2_000_000
-MAX_LINE = 100_000
+if TYPE_CHECKING:
+    from .model import Model
 
-_N = f"({NAME})"
-_OF_TIME = r"(?:\s*[(\[]\s*t\s*[)\]])?"
-_BOUND = r"([^<>=:]+)"
-_FORMS = {
-    "flow": rf"(?:{_N}\s*)?-+>\s*(?:{_N}\s*)?:(.*)",
-    "event": r"(?i:(when|at))\s([^:]+):(.*)",
-    "heading": r"([A-Za-z][A-Za-z _-]*):(?!=)(.*)",
-    "equation": rf"{_N}{_OF_TIME}\s*'{_OF_TIME}\s*=(.*)",
-    "leibniz": rf"[d∂]\s*{_N}{_OF_TIME}\s*/\s*[d∂]\s*t\s*=(.*)",
-    "operator": rf"d\s*/\s*dt\s*(?:\(\s*)?{_N}{_OF_TIME}\s*(?:\)\s*)?=(.*)",
-    "initial": rf"{_N}\s*[(\[]\s*0\s*[)\]]\s*=(.*)",
-    "definition": rf"{_N}{_OF_TIME}\s*:?=(.*)",
-    "range": rf"{_BOUND}(?:<=?\s*{_N}\s*<=?{_BOUND}|([<>])=?{_BOUND})",
-}
-_HEADINGS = {
-    "infected": "infected",
-    "infected states": "infected",
-    "infected compartments": "infected",
-    "new infections": "new_infections",
-    "new infection": "new_infections",
-    "states": "states",
-    "floor": "floors",
-    "time unit": "time_unit",
-    "title": "title",
-}
-_SECTION = re.compile(
-    r"\[?(model|equations|flows|parameters|parameter values|definitions|ranges|events"
-    r"|initial (values|conditions))\]?\s*(:|$)\s*",
-    re.IGNORECASE,
-)
-_NEXT_STATEMENT = re.compile(rf"[;,](?=\s*{NAME}(?:'|\(0\)|/dt)?\s*=(?!=))")
-_UNITS = {"per", "day", "days", "week", "weeks", "month", "months", "year", "years", "people"}
+_MOST_WARNINGS = 5
+_WORD = re.compile(rf"(?!(?<=[0-9.])[eE][-+]?[0-9]){NAME}")  # a name, but not the e of 1e5
+_DECIMAL = r"[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?"
+_UNITS = "per day days week weeks month months year years yr hour hours people persons million"
+NOT_VALUES = {*_UNITS.split(), "inf", "nan", "NaN", "NA", "None"}
+_INFINITE = {sign + word: sp.oo for sign in ("", "+") for word in ("inf", "infinity", "∞")}
+_INFINITE |= {"-inf": -sp.oo, "-infinity": -sp.oo, "-∞": -sp.oo}
 
 
-def decode(data: bytes) -> str:
-    """Decode a file by its byte-order mark, or as UTF-16, UTF-8 or Windows-1252."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data:
-        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    if not data.startswith((b"PK\3\4", b"%PDF", b"{\\rtf")):
-        for encoding in encodings:
-            with contextlib.suppress(UnicodeDecodeError):
-                return data.decode(encoding)
-    raise ModelError("This is not a plain text file. Save the model as text, in UTF-8.")
-
-
-@dataclass
-class _Line:
-    number: int
-    text: str
-    comment: str = ""
-    form: str = ""
-    fields: tuple[Any, ...] = ()
-
-    @contextlib.contextmanager
-    def blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except ModelError as error:
-            raise ModelError(self.fault(str(error))) from None
-
-    def fault(self, cause: str) -> str:
-        quoted = "".join(c if c.isprintable() else " " for c in self.text[:100])
-        return f"line {self.number}: {cause}\n    {quoted}{'…' * (len(self.text) > 100)}"
-
-
-def _join_lines(source: str) -> tuple[str, list[_Line]]:
-    """Return the opening comment, and the lines with wrapped ones joined."""
-    title, lines = "", list[_Line]()
-    read = 0
-    for number, raw in enumerate(re.split("\r\n|[\n\r\v\f\x85\u2028\u2029]", source), 1):
-        read += len(raw) + 1
-        if len(raw) > MAX_LINE or read > MAX_CHARACTERS:
-            limits = f"a line may have {MAX_LINE} characters, and a model {MAX_CHARACTERS}"
-            raise ModelError(_Line(number, raw).fault(f"{limits}. Shorten it."))
-        text, _, comment = raw.partition("#")
-        if not re.match(r"(?i)\s*(title|time unit)\s*:", text):
-            text = " ".join(normalise(text).split())
-        text, comment = text.strip().rstrip("\x1a"), comment.strip()
-        if not text or re.fullmatch(r"[-=_*]{3,}", text):
-            title = title or ("" if lines else comment)
-        elif lines and _continues(lines[-1].text, text):
-            last = lines[-1]
-            if last.text[-1] in "+-" and text[0] in "+-":
-                cause = "the sign is on both sides of the line break. Keep one."
-                raise ModelError(_Line(number, text).fault(cause))
-            last.text = last.text.removesuffix("\\") + " " + text
-            last.comment = last.comment or comment
-        else:
-            lines.append(_Line(number, text, comment))
-    return title, lines
-
-
-def _continues(previous: str, text: str) -> bool:
-    if len(previous) > MAX_LINE or re.search(r":|->|(?<![<>=!])=(?!=)", text.lstrip("=")):
-        return False
-    if ":" not in previous and "=" not in previous and text[0] != "=":
-        return False
-    opened = sum(map(previous.count, "([")) > sum(map(previous.count, ")]"))
-    awaited = previous[-1] in "+-*/^=\\" or (previous[-1] in ",:" and ":" in previous)
-    awaited = awaited and not _SECTION.fullmatch(previous)
-    return opened or awaited or (text[0] in "+-*/=" and not re.search("[<>]", text))
-
-
-def _classify(line: _Line) -> list[_Line]:
-    """Split a line into its statements, and find the form of each."""
-    text = line.text[section.end() :] if (section := _SECTION.match(line.text)) else line.text
-    if section and text and "=" not in text:
-        text = line.text
-    statements = []
-    for piece in [text] if ":" in text else _NEXT_STATEMENT.split(text):
-        statement = _Line(line.number, piece.strip().rstrip(",; "), line.comment)
-        for form, pattern in _FORMS.items():
-            if match := re.fullmatch(pattern, re.sub(r"(?<=[^\d.])\.$", "", statement.text)):
-                statement.form = "equation" if form in ("leibniz", "operator") else form
-                statement.fields = match.groups()
-                break
-        statements.append(statement)
-    return [statement for statement in statements if statement.text]
-
-
-def _heading(line: _Line) -> str:
-    return " ".join(re.split(r"[\s_-]+", line.fields[0].strip().lower()))
-
-
-def _is_title(line: _Line) -> bool:
-    if line.form == "heading":
-        return _heading(line) not in _HEADINGS and not nearest(_heading(line), _HEADINGS)
-    return not line.form and not re.search(
-        r"=|->|\*|^\w+'\W|/dt|^(?i:infected) \w+(,|$)", line.text
-    )
+def _ranges(line: Line) -> list[tuple[str, str, str]]:
+    """Return (name, low, high) for each range that a line states."""
+    match line.form, line.fields:
+        case ("range", (low, names, high)) | ("falling_range", (high, names, low)):
+            pass
+        case "interval", (names, low, high):
+            pass
+        case ("bound", (names, ">", low)) | ("reversed_bound", (low, "<", names)):
+            high = "inf"
+        case ("bound", (names, _, high)) | ("reversed_bound", (high, _, names)):
+            low = "0"
+        case _:
+            return []
+    return [(name.strip(), low.strip(), high.strip()) for name in names.split(",")]
 
 
 class _Builder:
-    def __init__(self, lines: list[_Line]) -> None:
-        self.plain = {name for line in lines for name in re.findall(NAME, line.text)}
-        self.plain = {spell(name) for name in self.plain if not SUBSCRIPTS.search(name)}
+    def __init__(self, lines: list[Line]) -> None:
+        words = Counter(name for line in lines for name in _WORD.findall(line.text))
+        self.plain = {spell(name) for name in words if not SUBSCRIPTS.search(name)}
+        self.lone = {name for name, count in words.items() if count == 1}
         states: dict[str, None] = {}
         given, varying = set(), set()
         for line in lines:
             if line.form in ("equation", "flow"):
                 named = line.fields[: 1 + (line.form == "flow")]
                 states |= dict.fromkeys(self.spelling(name) for name in named if name)
-            elif line.form == "definition":
+            elif line.form in ("definition", "reciprocal"):
                 given.add(name := self.spelling(line.fields[0]))
-                if re.match(rf"{NAME}\s*\(", line.text) or re.search(rf"\b{NAME}", line.fields[1]):
+                if re.match(rf"{NAME} ?\(", line.text) or _WORD.search(line.fields[1]):
                     varying.add(name)
-            elif line.form == "range":
-                given.add(self.spelling((line.fields[1] or line.fields[0]).strip()))
-        self.states = [sp.Symbol(name) for name in states]
+            given |= {self.spelling(name) for name, _, _ in _ranges(line)}
+        self.states = dict.fromkeys(map(sp.Symbol, states))
         self.scope = Scope(given | set(states), set(states), varying | set(states), self.spelling)
-        self.lines: dict[str, _Line] = {}
+        self.lines: dict[str, Line] = {}
         self.found: dict[str, Any] = {"flows": [], "events": []}
         for table in ("equations", "definitions", "initial", "ranges", "descriptions"):
             self.found[table] = {}
 
     def spelling(self, typed: str) -> str:
         """Spell a name; `S₁` is `S1` where the text has that, and otherwise `S_1`."""
+        if typed.isascii():
+            return typed
         name = spell(typed)
         joined = spell(SUBSCRIPTS.sub(lambda m: spell(m[1])[1:], typed))
         return joined if name not in self.plain and joined in self.plain else name
@@ -195,38 +90,67 @@ class _Builder:
     def formula(self, text: str) -> sp.Expr:
         return read_expression(text, self.scope)
 
-    def claim(self, key: object, line: _Line) -> None:
+    def claim(self, key: object, line: Line) -> None:
         first = self.lines.setdefault(str(key), line)
         if first is not line and not first.form == line.form == "flow":
-            raise ModelError(
-                f"{key} is already given on line {first.number}. Remove one, or rename it."
-            )
+            cure = "Remove one, or rename it."
+            if {first.form, line.form} == {"flow", "equation"}:
+                cure = "Give a state either flows or an equation, not both."
+            elif "definition" in (first.form, line.form) and key in self.states:
+                cure = f"For an initial value, write {key}(0) = ...; otherwise rename one."
+            raise ModelError(f"{key} is already given on line {first.number}. {cure}")
 
-    def describe(self, name: sp.Symbol, line: _Line) -> None:
+    def describe(self, name: sp.Symbol, line: Line) -> None:
         if line.comment:
             self.found["descriptions"].setdefault(name, line.comment)
 
-    def equation(self, line: _Line) -> None:
+    def equation(self, line: Line) -> None:
         self.claim(name := self.own(line.fields[0]), line)
         self.found["equations"][name] = self.formula(line.fields[1])
         self.describe(name, line)
 
-    def definition(self, line: _Line) -> None:
-        self.claim(name := self.own(line.fields[0]), line)
+    def definition(self, line: Line) -> None:
+        name = self.own(line.fields[0])
+        if name in self.states and line.section.startswith("initial"):
+            return self.initial(line)
+        self.claim(name, line)
         self.found["definitions"][name] = self.value(line.fields[1])
         self.describe(name, line)
 
-    def initial(self, line: _Line) -> None:
+    def reciprocal(self, line: Line) -> None:
+        self.definition(line)
+        name = self.own(line.fields[0])
+        if self.found["definitions"][name] == 0:
+            raise ModelError("this divides by zero. Change the value.")
+        self.found["definitions"][name] **= -1
+        self.found["descriptions"].pop(name, None)  # the comment is about the reciprocal
+
+    def initial(self, line: Line) -> None:
         self.claim(initial_symbol(name := self.state(line.fields[0])), line)
         self.found["initial"][name] = self.value(line.fields[1])
         self.describe(name, line)
 
     def value(self, text: str) -> sp.Expr:
-        if units := (_UNITS - self.scope.declared) & set(re.findall(NAME, text)):
-            raise ModelError(f"{min(units)!r} looks like a unit. Put units in a comment, after #.")
+        """Read the right of a value line, where tables put units, remarks and intervals."""
+        text, declared = text.strip(), self.scope.declared
+        words = [word for word in _WORD.findall(text) if self.spelling(word) not in declared]
+        has_unit = re.fullmatch(rf"{_DECIMAL} (\[.*\]|[dhsy]\^-1|/ ?[dhy]|[dhy])", text)
+        has_words = re.fullmatch(rf"{_DECIMAL} ?[(\[]?(?={_WORD.pattern})[\w ,]*[)\]]?", text[:200])
+        has_remark = has_words and words and self.lone.issuperset(words)
+        if has_unit or has_remark or NOT_VALUES.intersection(words):
+            raise ModelError(
+                f"{text[:40]!r} is not a plain number. Put units and remarks in a comment, "
+                "after #; write a product with *."
+            )
+        ends = re.fullmatch(rf"({_DECIMAL}) ?- ?({_DECIMAL})", text)
+        if ends and 0 < float(ends[1]) < float(ends[2]):
+            raise ModelError(
+                f"{text[:40]} may be an interval or a difference. Give one value, and the interval "
+                "on a line such as 0.1 <= beta <= 0.5."
+            )
         return self.formula(text)
 
-    def flow(self, line: _Line) -> None:
+    def flow(self, line: Line) -> None:
         source, target = (self.own(name) if name else None for name in line.fields[:2])
         if source == target:
             raise ModelError("a flow needs two different ends, as in S -> I, -> S or I ->.")
@@ -234,23 +158,20 @@ class _Builder:
             if state is not None:
                 self.claim(state, line)
         rate, limited = re.subn(r"(?i),? until empty$", "", line.fields[2])
+        if limited and source is None:
+            raise ModelError("a flow from outside has nothing to empty. Remove 'until empty'.")
+        self.lines[f"flow {len(self.found['flows'])}"] = line
         self.found["flows"].append(Flow(source, target, self.formula(rate), bool(limited)))
 
-    def range(self, line: _Line) -> None:
-        low, typed, high, sign, bound = line.fields
-        if typed is None:
-            typed = low.strip()
-            low, high = (bound, "inf") if sign == ">" else ("0", bound)
-        self.claim(f"the range of {(name := self.own(typed))}", line)
-        infinite = {"inf": sp.oo, "∞": sp.oo, "-inf": -sp.oo, "-∞": -sp.oo}
-        self.found["ranges"][name] = tuple(
-            infinite.get(end.strip()) or self.formula(end) for end in (low, high)
-        )
-        self.describe(name, line)
+    def range(self, line: Line) -> None:
+        for typed, *ends in _ranges(line):
+            self.claim(f"the range of {(name := self.own(typed))}", line)
+            self.found["ranges"][name] = tuple(_INFINITE.get(x) or self.formula(x) for x in ends)
+            self.describe(name, line)
 
-    def event(self, line: _Line) -> None:
+    def event(self, line: Line) -> None:
         word, when, actions = line.fields
-        if word.lower() == "at":
+        if word.lower() == "at" and not re.search("[<>]", when):
             when = "t >= " + re.sub(r"^\s*t\s*=", "", when)
         actions, stop = re.subn(r"(?i)(^|[,;])\s*stop$", "", actions)
         changes = self.pairs(actions, self.own) if actions or not stop else {}
@@ -259,19 +180,21 @@ class _Builder:
 
     def pairs(self, text: str, name_of: Callable[[str], sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
         pairs = {}
-        for piece in _NEXT_STATEMENT.split(text):
-            if not (match := re.fullmatch(rf"\s*{_N}\s*=(.*)", piece)):
+        for piece in NEXT_STATEMENT.split(text):
+            if not (match := re.fullmatch(rf" ?({NAME}) ?=(.*)", piece)):
                 raise ModelError("write name = formula after the colon, with commas between.")
             if (name := name_of(match[1])) in pairs:
                 raise ModelError(f"{name} is given twice. Remove one.")
             pairs[name] = self.formula(match[2])
         return pairs
 
-    def heading(self, line: _Line) -> None:
-        if (key := _HEADINGS.get(_heading(line))) is None:
-            near = nearest(_heading(line), _HEADINGS)
-            cure = f"Did you mean {near}:?" if near else "Put # before a comment."
-            raise ModelError(f"{line.fields[0]}: is not a known heading. {cure}")
+    def heading(self, line: Line) -> None:
+        if (key := HEADINGS.get(line.heading)) is None:
+            near = nearest(line.heading.replace("infectious", "infected"), HEADINGS)
+            near = "infected" if line.heading == "infectious" else near
+            cure = "Write = for a value, and # before a comment."
+            cure = f"Did you mean {near}:?" if near else cure
+            raise ModelError(f"{line.fields[0][:40]}: is not a known heading. {cure}")
         self.claim(f"{key.replace('_', ' ')}:", line)
         text = line.fields[1].strip()
         if key in ("title", "time_unit"):
@@ -279,7 +202,8 @@ class _Builder:
         elif key == "new_infections":
             self.found[key] = self.pairs(text, self.state)
         else:
-            names = re.sub(r"\(t\)|\band\b|[,;()\[\]{}]", " ", text).split()
+            names = re.sub(r"\(t\)|[,;&()\[\]{}]", " ", text).split()
+            names = [name for name in names if name != "and" or name in self.scope.states]
             if not names:
                 raise ModelError("list the states after the colon.")
             self.found[key] = [self.state(name) for name in names]
@@ -288,44 +212,69 @@ class _Builder:
         """Replace each `S(0)` by its value, except in the other initial values."""
         starts = {initial_symbol(s): self.found["initial"].get(s, sp.S.Zero) for s in self.states}
         starts = written_out(in_order(starts))
-        for key in ("equations", "definitions", "new_infections"):
-            self.found[key] = {s: x.xreplace(starts) for s, x in self.found.get(key, {}).items()}
-        self.found["flows"] = [
-            Flow(f.source, f.target, f.rate.xreplace(starts), f.until_empty)
-            for f in self.found["flows"]
-        ]
-        self.found["events"] = [
-            Event(
-                e.when.xreplace(starts),
-                {s: x.xreplace(starts) for s, x in e.changes.items()},
-                e.stop,
+
+        def resolved(formula: Any, about: object) -> Any:
+            with self.lines[str(about)].blamed():
+                return substituted(formula, starts)
+
+        found = self.found
+        for key in ("equations", "definitions"):
+            found[key] = {s: resolved(x, s) for s, x in found[key].items()}
+        new = found.get("new_infections", {})
+        found["new_infections"] = {s: resolved(x, "new infections:") for s, x in new.items()}
+        for i, flow in enumerate(found["flows"]):
+            found["flows"][i] = dataclasses.replace(flow, rate=resolved(flow.rate, f"flow {i}"))
+        for i, event in enumerate(found["events"]):
+            changes = {s: resolved(x, f"event {i}") for s, x in event.changes.items()}
+            found["events"][i] = Event(resolved(event.when, f"event {i}"), changes, event.stop)
+
+    def doubts(self, model: "Model") -> Iterator[str]:
+        """Yield what is allowed but is more often a slip than meant."""
+        for (one, first), (other, second), same_sign in find_slips(model):
+            yield (
+                f"line {self.lines[one.name].number} has {printing.text(first)} in {one}', and "
+                f"line {self.lines[other.name].number} has {printing.text(second)} in {other}'. "
+                f"If this is a flow between {one} and {other}, "
+                + ("one sign is wrong." if same_sign else "one of the two is miscopied.")
             )
-            for e in self.found["events"]
-        ]
+        seen: dict[Flow, Line] = {}
+        for i, flow in enumerate(model.flows):
+            line = self.lines[f"flow {i}"]
+            if (earlier := seen.setdefault(flow, line)) is not line:
+                yield f"line {line.number} repeats the flow on line {earlier.number}. Both count."
+        leaving = [flow for flow in seen if flow.source is not None]
+        if len(leaving) > 1 and not any(
+            f.until_empty or model.expand(f.rate).has(f.source) for f in leaving
+        ):
+            yield (
+                f"line {seen[leaving[0]].number}: no flow depends on the state that it leaves. "
+                "A rate is the total, not the rate per head: write I -> R: gamma*I."
+            )
+        for name in model.values:
+            state = sp.Symbol(re.sub("_?0$", "", name.name))
+            is_unset = state in self.states and state not in self.found["initial"]
+            if is_unset and name not in model._used and state.name != "R":
+                yield (
+                    f"line {self.lines[name.name].number}: {name} is not used, and {state} starts "
+                    f"at 0. For an initial value, write {state}(0) = ...."
+                )
 
 
-def read_model(source: str, build: Callable[..., Any]) -> Any:
+def read_model(source: str, build: Callable[..., "Model"]) -> "Model":
     """Read model text and pass what it says to `build`, adding the line to any error."""
-    title, joined = _join_lines(source)
-    lines = [statement for line in joined for statement in _classify(line)]
-    if lines and _is_title(lines[0]):
-        title = lines.pop(0).text
+    title, lines = statements(source)
     builder = _Builder(lines)
     for line in lines:
         with line.blamed():
             if not line.form:
-                if "\\" in line.text:
-                    read_expression(line.text)  # names LaTeX as the cause, if it is
-                raise ModelError(
-                    "this is not an equation (S' = ...), a flow (S -> I: ...), a value "
-                    "(beta = 0.3, I(0) = 1) or a range (0 <= p <= 1). If it continues the line "
-                    "above, begin it with + - * or /; if it is a comment, with #."
-                )
-            getattr(builder, line.form)(line)
+                raise ModelError(line.mistake())
+            getattr(builder, "range" if _ranges(line) else line.form)(line)
     try:
         builder.resolve_initial_values()
-        return build(**{"title": title, "states": builder.states} | builder.found)
-    except ModelError as error:
-        if culprit := builder.lines.get(getattr(error, "about", "")):
-            raise ModelError(culprit.fault(str(error))) from None
-        raise
+        model = build(**{"title": title, "states": builder.states} | builder.found)
+    except DefinitionError as error:
+        culprit = builder.lines.get(error.about)
+        raise ModelError(culprit.fault(str(error)) if culprit else str(error)) from None
+    for doubt in itertools.islice(builder.doubts(model), _MOST_WARNINGS):
+        warnings.warn(doubt, ModelWarning, stacklevel=3)
+    return model

@@ -1,22 +1,33 @@
 """A model written out: as model text that reads back the same, and as a page to look at."""
 
 import functools
+import re
+from collections.abc import Callable, Set
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from . import printing
 from .elements import Event, Flow
-from .expressions import initial_symbol
-from .names import listed
+from .expressions import CALLED, RESERVED, initial_symbol
+from .names import NAME, listed
 from .page import Block, Equations, Heading, Math, Paragraph, Table
+from .reader import NOT_VALUES
 
 if TYPE_CHECKING:
     from .model import Model
 
 
-def _event_text(event: Event, pi_is_free: bool = True) -> str:
-    text = functools.partial(printing.text, pi_is_free=pi_is_free)
+def _formula_text(expr: sp.Basic, names: Set[str] = frozenset()) -> str:
+    """Write a formula; a function that shares its name with a symbol goes into capitals."""
+
+    def call(match: re.Match[str]) -> str:
+        return match[0].upper() if match[1] in names and match[1] in CALLED else match[0]
+
+    return re.sub(rf"\b({NAME})\((?!0\))", call, printing.text(expr, pi_is_free="pi" not in names))
+
+
+def _event_text(event: Event, text: Callable[[sp.Basic], str] = _formula_text) -> str:
     actions = [f"{name} = {text(value)}" for name, value in (event.changes or {}).items()]
     return f"when {text(event.when)}: {', '.join(actions + ['stop'] * event.stop)}"
 
@@ -27,13 +38,17 @@ def _ends(flow: Flow) -> str:
 
 def model_text(model: "Model") -> str:
     """Write a model as model text."""
-    names = {*model.states, *model.parameters, *model.definitions}
-    pi_is_free = sp.Symbol("pi") not in names
-    text = functools.partial(printing.text, pi_is_free=pi_is_free)
+    names = {s.name for s in (*model.states, *model.parameters, *model.definitions)}
+    text = functools.partial(_formula_text, names=names)
+    in_state = re.compile("|".join(state.name for state in model.states))
     unsaid = dict(model.descriptions)
 
     def said(name: sp.Symbol, line: str) -> str:
         return f"{line}  # {unsaid.pop(name)}" if name in unsaid else line
+
+    def given(name: sp.Symbol, formula: sp.Expr) -> str:
+        is_doubtful = re.fullmatch(r"d\w+dt|infected", name.name, re.IGNORECASE)
+        return said(name, f"{name} {':=' if is_doubtful else '='} {text(formula)}")
 
     lines = [f"# {model.title}"] * bool(model.title)
     for heading, content in {
@@ -44,17 +59,21 @@ def model_text(model: "Model") -> str:
         "new infections": ", ".join(f"{s} = {text(x)}" for s, x in model.new_infections.items()),
     }.items():
         lines += [f"{heading}: {content}"] * bool(content)
-    lines += [said(name, f"{name} = {text(x)}") for name, x in model.definitions.items()]
+    lines += [given(name, x) for name, x in model.definitions.items()]
     lines += [f"{_ends(f)}: {text(f.rate)}{' until empty' * f.until_empty}" for f in model.flows]
     flowing = {end for flow in model.flows for end in (flow.source, flow.target)}
     lines += [said(s, f"{s}' = {text(x)}") for s, x in model.equations.items() if s not in flowing]
-    lines += [_event_text(event, pi_is_free) for event in model.events]
+    lines += [_event_text(event, text) for event in model.events]
     for name in model.parameters:
         low, high = (text(end).replace("oo", "inf") for end in model.range_of(name))
         if name in model.values:
-            lines.append(said(name, f"{name} = {text(model.values[name])}"))
+            lines.append(given(name, model.values[name]))
         # A range also declares a name, so that one like muS is not taken for a product.
-        doubtful = name not in model.values and any(s.name in name.name for s in model.states)
+        doubtful = name not in model.values and (
+            name.name in RESERVED | NOT_VALUES
+            or not name.name.isascii()
+            or in_state.search(name.name)
+        )
         if name in model.ranges or name in unsaid or doubtful:
             lines.append(said(name, f"{low} <= {name} <= {high}"))
     for state, value in model._starts.items():

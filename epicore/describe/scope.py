@@ -1,0 +1,69 @@
+"""What the rest of a model says about a name, which settles how a formula is read."""
+
+import re
+from collections.abc import Callable, Set
+from dataclasses import dataclass
+
+from .errors import ModelError
+from .names import GREEK, SUBSCRIPTS, spell
+
+_GREEK_WORD = "|".join(GREEK.values())
+_PARAMETER_THEN_CAPITALS = re.compile(rf"((?:{_GREEK_WORD}|[a-z])[0-9]*)([A-Z]\w*)")
+_LONGEST_PRODUCT = 40
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that a model declares: by an equation, a flow, a value or a range."""
+
+    declared: Set[str] = frozenset()
+    states: Set[str] = frozenset()
+    varying: Set[str] = frozenset()  # states and definitions: these may be written S(t)
+    spelling: Callable[[str], str] = spell
+
+    def refuse_run_together(self, typed: str, beside: Set[str]) -> None:
+        """Refuse an undeclared name such as `βSI`; `beside` holds the rest of its formula."""
+        name = self.spelling(typed)
+        if len(name) > _LONGEST_PRODUCT or name in GREEK.values():
+            return
+        greek = {GREEK[letter] for letter in typed if letter in GREEK}
+        pieces = _split(name, lambda piece: piece in self.declared or piece in {*greek, "t"})
+        if typed.isascii() and not any(piece in self.states for piece in pieces):
+            pieces = self._parameter_and_states(name, beside)
+        elif len(pieces) < 2 and not typed.isascii():
+            pieces = self._at_typography(typed)
+        if len(pieces) > 1:
+            raise ModelError(
+                f"{typed} is ambiguous. Write {'*'.join(pieces)} for a product; "
+                "if it is one name, give it a value or a range."
+            )
+
+    def _parameter_and_states(self, name: str, beside: Set[str]) -> list[str]:
+        """Split `bSI`, but not the `kEI` of `kEI*E`, where the capitals are a subscript."""
+        match = _PARAMETER_THEN_CAPITALS.fullmatch(name)
+        states = _split(match[2], self.states.__contains__) if match else []
+        return [match[1], *states] if match and states and beside.isdisjoint(states) else []
+
+    def _at_typography(self, typed: str) -> list[str]:
+        """Split where a Greek letter or a lowered subscript meets a further letter."""
+        pieces, lowered = [typed[0]], False
+        for letter in typed[1:]:
+            lowered |= letter == "_"
+            last = pieces[-1]
+            if letter.isalpha() and not SUBSCRIPTS.match(letter) and last[-1] != "_":
+                after_greek = last[0] in GREEK and (not lowered or letter in self.states)
+                if after_greek or SUBSCRIPTS.match(last[-1]) or (letter in GREEK and not lowered):
+                    pieces.append("")
+                    lowered = False
+            pieces[-1] += letter
+        return list(map(self.spelling, pieces))
+
+
+def _split(name: str, is_known: Callable[[str], bool]) -> list[str]:
+    """Cut a name into known pieces, or return none."""
+    splits: dict[int, list[str]] = {0: []}
+    for end in range(1, len(name) + 1):
+        for start in list(splits):
+            if is_known(name[start:end]):
+                splits.setdefault(end, [*splits[start], name[start:end]])
+    return splits.get(len(name), [])
