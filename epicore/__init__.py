@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .show.explorer import explore
     from .show.notebook import setup_notebook
     from .show.style import colour
+    from .show.workbench import workbench
 
 __all__ = [
     "CheckError",
@@ -74,6 +75,7 @@ __all__ = [
     "setup_notebook",
     "simulate",
     "sweep",
+    "workbench",
 ]
 
 # Matplotlib and the widgets load on first use, which keeps scripts and the command quick.
@@ -83,6 +85,7 @@ _SHOW = {
     "colour": "style",
     "explore": "explorer",
     "setup_notebook": "notebook",
+    "workbench": "workbench",
 }
 
 

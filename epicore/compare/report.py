@@ -1,27 +1,36 @@
 """Everything that epicore can say about one model, on one page."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
+import sympy as sp
+
+from ..derive.characteristic import characteristic_polynomial
 from ..derive.critical import parameter_of
 from ..derive.disease_free import DiseaseFreeEquilibrium
 from ..derive.formula import Formula
 from ..derive.limits import NoClosedForm, within
 from ..derive.next_generation import NextGeneration, next_generation
+from ..derive.normal_form import NormalForm, normal_form
 from ..derive.sensitivity import Sensitivity, sensitivity
+from ..derive.stability import lienard_chipart
 from ..describe import printing
 from ..describe.codegen import needed
 from ..describe.errors import CheckError, ModelError
 from ..describe.evaluation import name_missing
 from ..describe.model import Model
 from ..describe.names import nearest
-from ..describe.page import Block, Displayed, Heading, Paragraph, write
-from .checks import check_dfe, check_growth_rate, check_r0, check_threshold
+from ..describe.page import Block, Displayed, Equations, Heading, Paragraph, write
+from .checks import check_dfe, check_growth_rate, check_r0, check_slope, check_threshold
 from .verdict import Check
 
 T = TypeVar("T")
 _STEP_SECONDS = 15
+_MOST_STATES_TESTED = 16
+_LONGEST_POLYNOMIAL = 200  # operations
+_DIRECTION = "Direction of the bifurcation"
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[margin=2cm]{geometry}
@@ -41,6 +50,7 @@ class Report(Displayed):
     model: Model
     ngm: NextGeneration
     sensitivity: Sensitivity | None
+    bifurcation: NormalForm | None
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
 
@@ -68,6 +78,7 @@ class Report(Displayed):
             },
             "growth_rate": None if missing else self.ngm.growth_rate,
             "sensitivity": {p.name: indices.get(p) if indices else None for p in model.parameters},
+            "bifurcation": self.bifurcation.to_dict() if self.bifurcation else None,
             "missing_values": [name.name for name in missing],
             "suggestions": {
                 name.name: near
@@ -82,6 +93,50 @@ class Report(Displayed):
         """Return the report as a whole LaTeX document."""
         return _PREAMBLE + write(self._blocks(), "latex") + "\n\\end{document}\n"
 
+    def _stability(self) -> list[Block]:
+        """Test the equilibrium for all values with R0 < 1, or else at the model's own."""
+        model, growth = self.model, self.ngm.growth_rate
+        blocks: list[Block] = []
+        if growth is not None:
+            fate = "grows" if growth > 0 else "dies out" if growth < 0 else "is at its threshold"
+            blocks.append(
+                Paragraph(f"At these values a small outbreak {fate}, at rate ", growth, ".")
+            )
+        try:
+            if len(model.states) > _MOST_STATES_TESTED:
+                raise NoClosedForm(f"the model has over {_MOST_STATES_TESTED} states.")
+            polynomial = characteristic_polynomial(model, self.dfe)
+            is_general = not polynomial.fixed and not self.r0.free_symbols & self.r0.numerical
+            name = "R_v" if self.r0.name.name != "R_0" else "R_0"
+            test = lienard_chipart(polynomial, f"{name} < 1" if is_general else ())
+        except (ModelError, NoClosedForm) as reason:
+            return [*blocks, Paragraph(f"The Liénard-Chipart test is left out: {reason}")]
+        if sum(factor.operations for factor in polynomial.factors) <= _LONGEST_POLYNOMIAL:
+            blocks += _unrepeated(polynomial._blocks(), self._known)
+        else:
+            blocks.append(Paragraph("ec.characteristic_polynomial gives the long coefficients."))
+        return blocks + test._blocks()
+
+    def _direction(self) -> list[Block]:
+        """Describe the bifurcation; if no parameter was named, in a transmission rate."""
+        form = self.bifurcation
+        if form is None and self.sensitivity and not any(_DIRECTION in x for x in self.notes):
+            infecting = self.model.expand(sp.Tuple(*self.ngm.new_infections.values())).free_symbols
+            rising = [p for p, index in self.sensitivity.ranked() if p in infecting and index > 0]
+            form = (
+                _attempt(_DIRECTION, lambda: normal_form(self.ngm, rising[0]), [])
+                if rising
+                else None
+            )
+        return [Heading(_DIRECTION), *form._blocks()] if form else []
+
+    @property
+    def _known(self) -> tuple[Any, ...]:
+        """The named parts that the page has shown by the end of R0."""
+        formulas = (self.ngm.F, self.ngm.V, self.r0)
+        return (*(name for formula in formulas for name, _ in formula.parts), *self.dfe._found)
+
+    @functools.cached_property
     def _findings(self) -> list[Block]:
         blocks: list[Block] = [Heading("Disease-free equilibrium"), *self.dfe._blocks()]
         shown = needed(list(self.dfe._levels.values()), self.dfe._parts)
@@ -89,33 +144,40 @@ class Report(Displayed):
             Heading("Reproduction number"),
             *self.ngm._blocks((*dict(shown), *self.dfe._found)),
         ]
-        if self.ngm.growth_rate is not None:
-            blocks.append(Paragraph("A small outbreak has growth rate ", self.ngm.growth_rate, "."))
-        for title, part in {"Sensitivity": self.sensitivity}.items():
-            blocks += [Heading(title), *part._blocks()] if part else []
+        blocks += [Heading("Stability without disease"), *self._stability(), *self._direction()]
+        if self.sensitivity:
+            blocks += [Heading("Sensitivity"), *self.sensitivity._blocks()]
         if self.checks:
             blocks += [Heading("Checks"), *(b for check in self.checks for b in check._blocks())]
         return blocks + [Heading("Notes")] * bool(self.notes) + [Paragraph(x) for x in self.notes]
 
     def _blocks(self) -> list[Block]:
-        return self.model._blocks() + self._findings()
+        return self.model._blocks() + self._findings
 
     def _ipython_display_(self) -> None:
         from ..show.notebook import display_model
 
-        display_model(self.model, self._findings())
+        display_model(self.model, self._findings)
+
+
+def _unrepeated(blocks: list[Block], known: tuple[Any, ...]) -> list[Block]:
+    """Keep the equations of a result, without the parts that the page has shown already."""
+    opening, factors, *rest = blocks
+    where = [row for x in rest if isinstance(x, Equations) for row in x.rows if row[0] not in known]
+    return [opening, factors, *([Paragraph("where"), Equations(where)] if where else [])]
 
 
 def analyze(model: Model, vary: Any = None) -> Report:
-    """Derive a model's disease-free equilibrium, R0 and sensitivities, and check them numerically.
+    """Derive a model's disease-free equilibrium and R0, and check them numerically.
 
-    Parameters without values leave the formulas and drop the numbers. A check that fails is
-    recorded in the report, not raised.
+    The report's page adds the stability test, the direction of the bifurcation and the sensitivity
+    indices. Parameters without values leave the formulas and drop the numbers. A step that cannot
+    finish is named in `notes`, and a check that fails is recorded, not raised.
 
     Parameters
     ----------
     vary : str or Symbol, optional
-        The parameter that is moved to take R0 through 1.
+        The parameter that is moved to take R0 through 1. It fills `bifurcation`.
 
     Examples
     --------
@@ -129,23 +191,30 @@ def analyze(model: Model, vary: Any = None) -> Report:
     ngm, notes = next_generation(model), list[str]()
     if model.missing_values:
         missing = name_missing(model.missing_values, [*model.values, *model.states])
-        return Report(model, ngm, None, (), (f"No value for {missing}, so there are no numbers.",))
-
-    def attempt(title: str, step: Callable[[], T]) -> T | Check | None:
-        try:
-            return within(_STEP_SECONDS, step)
-        except CheckError as failure:
-            return Check(title, False, str(failure).partition(": ")[2])
-        except (ModelError, NoClosedForm) as reason:
-            notes.append(f"{title} is left out: {reason}")
-            return None
-
+        notes.append(f"No value for {missing}, so there are no numbers.")
+        return Report(model, ngm, None, None, (), tuple(notes))
+    indices = _attempt("Sensitivity", lambda: sensitivity(ngm), notes)
+    form = _attempt(_DIRECTION, lambda: normal_form(ngm, vary), notes) if vary else None
     steps: dict[str, Callable[[], Check]] = {
-        "The check of the equilibrium": lambda: check_dfe(model, ngm.dfe),
-        "The check of R0": lambda: check_r0(ngm),
-        "The check of the growth rate": lambda: check_growth_rate(ngm),
-        "The check of the threshold": lambda: check_threshold(ngm, vary=vary),
+        "Disease-free equilibrium": lambda: check_dfe(model, ngm.dfe),
+        "R0": lambda: check_r0(ngm),
+        "Growth rate": lambda: check_growth_rate(ngm),
+        "Threshold": lambda: check_threshold(ngm, vary=vary),
     }
-    indices: Any = attempt("Sensitivity", lambda: sensitivity(ngm))
-    checks = [check for title, step in steps.items() if (check := attempt(title, step))]
-    return Report(model, ngm, indices, tuple(checks), tuple(notes))
+    if form and form.direction != "degenerate":
+        steps["Endemic branch"] = functools.partial(check_slope, form)
+    checks = []
+    for name, step in steps.items():
+        try:
+            checks.append(_attempt(f'The check "{name}"', step, notes))
+        except CheckError as failure:
+            checks.append(Check(name, False, str(failure).partition(": ")[2]))
+    return Report(model, ngm, indices, form, tuple(filter(None, checks)), tuple(notes))
+
+
+def _attempt(title: str, step: Callable[[], T], notes: list[str]) -> T | None:
+    try:
+        return within(_STEP_SECONDS, step)
+    except (ModelError, NoClosedForm) as reason:
+        notes.append(f"{title} is left out: {reason}")
+        return None

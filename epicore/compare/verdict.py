@@ -59,7 +59,8 @@ def check_close(
     if (left.shape != right.shape and left.ndim and right.ndim) or not left.size * right.size:
         raise ModelError(f"{name}: shapes {left.shape} and {right.shape} cannot be compared.")
     left, right = (x.ravel() for x in np.broadcast_arrays(left, right))
-    excess = np.nan_to_num(np.abs(left - right) - atol - rtol * np.abs(right), nan=np.inf)
+    with np.errstate(invalid="ignore"):
+        excess = np.nan_to_num(np.abs(left - right) - atol - rtol * np.abs(right), nan=np.inf)
     worst = int(excess.argmax())
     claimed, found = (x[worst] if x[worst].imag else x[worst].real for x in (left, right))
     limits = [f"{rtol:g}"] * bool(rtol) + [f"{atol:g} (absolute)"] * bool(atol)

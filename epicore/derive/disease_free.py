@@ -74,7 +74,9 @@ class DiseaseFreeEquilibrium(Displayed):
     ) -> Formula:
         values, found = Named({**self.model.values, **self._found}), frozenset(self._found)
         parts = self._parts if parts is None else parts
-        return Formula(name, expression, parts, values, provided, found, self.model.ranges)
+        model = self.model
+        ranges = Named({p: model.range_of(p) for p in (*model.ranges, *model.missing_values)})
+        return Formula(name, expression, parts, values, provided, found, ranges)
 
     def __getitem__(self, state: Any) -> Formula:
         state = find(state, self.model.states, "a state")

@@ -40,7 +40,7 @@ class Formula(Displayed):
     numerical : frozenset of Symbol
         Names that have a value but no formula, such as a numerically found equilibrium.
     ranges : mapping
-        The ranges of those parameters that are not simply non-negative.
+        `(low, high)` for parameters; one that is left out is non-negative.
 
     Examples
     --------
@@ -102,7 +102,10 @@ class Formula(Displayed):
         The result is NaN where a condition in `provided` fails. For a matrix, its two axes come
         last.
         """
-        inputs, known = by_name(self.free_symbols), [*self.values, *by_name(self.free_symbols)]
+        inputs, known = (
+            by_name(self.free_symbols),
+            [*self.values, *self.ranges, *by_name(self.free_symbols)],
+        )
         given = {find(k, known, "a parameter"): v for k, v in {**(values or {}), **named}.items()}
         if given and self.free_symbols & self.numerical:
             raise ModelError(f"{self.name} was found numerically. Use ec.sweep for other values.")

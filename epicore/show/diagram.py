@@ -3,8 +3,9 @@
 import cmath
 import contextlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
@@ -24,6 +25,7 @@ _ROW = 1.35
 _CHARACTER = 0.105
 _WIDEST_LABEL = 13
 _PAGE = 8.5
+_MOST_STATES, _MOST_ARROWS = 16, 24
 
 
 def _rates(model: Model) -> dict[tuple[Any, Any], sp.Expr]:
@@ -37,6 +39,13 @@ def _rates(model: Model) -> dict[tuple[Any, Any], sp.Expr]:
     return {ends: sp.factor_terms(x) if x.is_Add else x for ends, x in totals.items()}
 
 
+def is_legible(model: Model) -> bool:
+    """Tell whether a model is small enough for its diagram to be laid out unaided."""
+    if len(model.states) > _MOST_STATES:
+        return False
+    return sum(None not in ends for ends in _rates(model)) <= _MOST_ARROWS
+
+
 def _xy(point: complex) -> tuple[float, float]:
     return point.real, point.imag
 
@@ -46,68 +55,84 @@ def _edge(direction: complex) -> complex:
     return direction * (_HALF_BOX + 0.04) / max(abs(direction.real), abs(direction.imag))
 
 
+class _Patch(NamedTuple):
+    """A rectangle that something covers."""
+
+    centre: complex
+    half: complex
+
+    def overlap(self, other: "_Patch") -> float:
+        gap, reach = self.centre - other.centre, self.half + other.half
+        return max(reach.real - abs(gap.real), 0) * max(reach.imag - abs(gap.imag), 0)
+
+
+def _beside(at: complex, side: complex, rate: sp.Expr) -> _Patch:
+    """Return where a label goes so that it just clears a line through `at`, on one side."""
+    half = complex(_CHARACTER * width_of(rate) / 2 + 0.02, 0.17 if r"\frac" in label(rate) else 0.1)
+    clearance = abs(side.real) * half.real + abs(side.imag) * half.imag + 0.03
+    return _Patch(at + clearance * side, half)
+
+
 class _Sheet:
     def __init__(self, ax: Axes, places: Mapping[sp.Symbol, complex]) -> None:
         self.ax, self.places = ax, places
-        self.taken: dict[sp.Symbol, list[complex]] = {state: [] for state in places}
-        self.extent = [at + corner * (0.3 + 0.3j) for at in places.values() for corner in (1, -1)]
+        self.covered = [_Patch(at, (_HALF_BOX + 0.03) * (1 + 1j)) for at in places.values()]
         self.centre = sum(places.values()) / len(places)
 
-    def arrow(self, start: complex, end: complex, bend: float = 0) -> None:
+    def crowding(self, *patches: _Patch) -> float:
+        return round(sum(patch.overlap(other) for patch in patches for other in self.covered), 5)
+
+    def arrow(self, start: complex, end: complex, bend: float = 0) -> list[complex]:
+        """Draw an arrow, and return points along it."""
         style: Any = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0}
-        arc = f"arc3,rad={bend}"
-        self.ax.add_patch(
-            FancyArrowPatch(_xy(start), _xy(end), connectionstyle=arc, color="0.3", **style)
-        )
+        style |= {"connectionstyle": f"arc3,rad={bend}", "color": "0.3"}
+        self.ax.add_patch(FancyArrowPatch(_xy(start), _xy(end), **style))
+        control, count = (start + end) / 2 - 1j * bend * (end - start), int(abs(end - start) / 0.07)
+        shares = (k / count for k in range(count + 1))
+        points = [(1 - u) ** 2 * start + 2 * u * (1 - u) * control + u**2 * end for u in shares]
+        self.covered += [_Patch(point, 0.02 + 0.02j) for point in points]
+        return points
 
-    def words(self, at: complex, side: complex, rate: sp.Expr) -> None:
-        across = "left" if side.real > 0.3 else "right" if side.real < -0.3 else "center"
-        upright = "bottom" if side.imag > 0.3 else "top" if side.imag < -0.3 else "center"
-        is_fraction = r"\frac" in label(rate)
-        self.ax.text(
-            *_xy(at + 0.04 * side), label(rate), ha=across, va=upright, size=11 + 2 * is_fraction
-        )
-        reach = _CHARACTER * width_of(rate) * (0.5 if across == "center" else 1)
-        self.extent += [at + (0.3 + 0.12 * is_fraction) * 1j * side.imag]
-        self.extent += [
-            at + (reach + 0.1) * (across != "right"),
-            at - (reach + 0.1) * (across != "left"),
-        ]
+    def words(self, patch: _Patch, rate: sp.Expr) -> None:
+        size = 13 if r"\frac" in label(rate) else 11
+        self.ax.text(*_xy(patch.centre), label(rate), ha="center", va="center", size=size)
+        self.covered += [patch] * 3  # a label over a label is worse than one over a line
 
-    def flow(self, source: sp.Symbol, target: sp.Symbol, rate: sp.Expr, two_way: bool) -> None:
+    def flow(self, source: sp.Symbol, target: sp.Symbol, two_way: bool) -> list[complex]:
         start, end = self.places[source], self.places[target]
-        along = (end - start) / abs(end - start)
-        side, bend = along * 1j, 0.0
-        outward = ((start + end) / 2 - self.centre + 0.01j) / side
+        along, bend = (end - start) / abs(end - start), 0.0
         if any(passes_through(start, end, box) for box in self.places.values()):
-            side = -1j * along if along.real < 0 or not two_way else side
-            bend = 1.5 / abs(end - start) * (1 if side == -1j * along else -1)
-        elif not two_way and (outward.real < 0 if abs(along.imag) > 0.1 else along.real < 0):
-            side = -side
-        control = (start + end) / 2 + side * abs(bend) * abs(end - start)
-        leaving, arriving = ((control - at) / abs(control - at) for at in (start, end))
-        offset = 0.07 * side * (two_way and not bend)
-        start, end = start + _edge(leaving) + offset, end + _edge(arriving) + offset
-        self.arrow(start, end, bend)
-        self.words((start + end) / 2 + side * abs(bend) * abs(end - start) / 2, side, rate)
-        self.taken[source].append(leaving)
-        self.taken[target].append(arriving)
+            is_outward = ((self.centre - start + 0.01j * along.real) / along).imag > 0
+            bend = 1.5 / abs(end - start) * (1 if two_way or is_outward else -1)
+        control = (start + end) / 2 - 1j * bend * (end - start)
+        offset = 0.07j * along * (two_way and not bend)
+        start, end = (at + _edge(control - at) + offset for at in (start, end))
+        return self.arrow(start, end, bend)
+
+    def name_flow(self, points: list[complex], rate: sp.Expr) -> None:
+        """Label an arrow in the freest place near its middle; above it or outside, on a tie."""
+        options = []
+        for share in (0.5, 0.38, 0.62, 0.25, 0.75):
+            k = min(round(share * (len(points) - 1)), len(points) - 2)
+            normal = 1j * (points[k + 1] - points[k]) / abs(points[k + 1] - points[k])
+            outward = (points[k] - self.centre + 0.05j) / normal
+            first = normal if outward.real > 0 else -normal
+            options += [_beside(points[k], side, rate) for side in (first, -first)]
+        self.words(min(options, key=lambda patch: max(self.crowding(patch), 0.004)), rate)
 
     def stub(self, state: sp.Symbol, rate: sp.Expr, entering: bool) -> None:
         """Draw a birth or a death in the freest direction."""
         eighths = (4, 2, 3, 1, 6, 5, 0, 7) if entering else (6, 2, 0, 7, 5, 4, 1, 3)
-        at = self.places[state]
-        near = [
-            (box - at) / abs(box - at) for box in self.places.values() if 0 < abs(box - at) < 1.5
-        ]
-        way = max(
-            (cmath.exp(1j * cmath.pi * k / 4) for k in eighths),
-            key=lambda d: round(min([1.0] + [abs(d - x) for x in self.taken[state] + near]), 2),
-        )
-        inner, outer = at + _edge(way), at + _edge(way) + 0.27 * way
+        options = []
+        for way in (cmath.exp(1j * cmath.pi * k / 4) for k in eighths):
+            inner = self.places[state] + _edge(way)
+            outer, shaft = inner + 0.27 * way, _Patch(inner + 0.17 * way, 0.1 + 0.1j)
+            patch = _beside(outer, way, rate)
+            margin = patch._replace(half=patch.half + 0.08 + 0.08j)
+            options.append((max(self.crowding(shaft, margin), 0.004), inner, outer, patch))
+        _, inner, outer, patch = min(options, key=lambda option: option[0])
         self.arrow(*((outer, inner) if entering else (inner, outer)))
-        self.words(outer, way, rate)
-        self.taken[state].append(way)
+        self.words(patch, rate)
 
 
 def draw_diagram(
@@ -149,24 +174,28 @@ def draw_diagram(
         ax.text(
             *_xy(at), label(state), ha="center", va="center", size=13 if len(state.name) < 6 else 9
         )
-    for source, target in arrows:
-        sheet.flow(source, target, shown[source, target], (target, source) in rates)
+    paths = {ends: sheet.flow(*ends, two_way=ends[::-1] in rates) for ends in arrows}
+    for ends in sorted(arrows, key=lambda ends: len(paths[ends])):
+        sheet.name_flow(paths[ends], shown[ends])
     for source, target in sorted(
         set(rates) - set(arrows), key=lambda ends: (ends[0] is not None, str(ends))
     ):
         sheet.stub(target if source is None else source, shown[source, target], source is None)
-    xs, ys = zip(*map(_xy, sheet.extent), strict=True)
+    corners = (p.centre + sign * (p.half + 0.08 + 0.05j) for p in sheet.covered for sign in (1, -1))
+    xs, ys = zip(*map(_xy, corners), strict=True)
     xs += tuple(min(xs) + 0.7 + _CHARACTER * width_of(rates[ends]) for ends in long)
     for line, ends in enumerate(long, 1):
         ax.text(
-            min(xs), min(ys) - 0.32 * line, f"{label(shown[ends])} = {label(rates[ends])}", size=11
+            min(xs), min(ys) - 0.38 * line, f"{label(shown[ends])} = {label(rates[ends])}", size=11
         )
     ax.set(
-        xlim=(min(xs), max(xs)), ylim=(min(ys) - 0.32 * len(long) - 0.05, max(ys)), aspect="equal"
+        xlim=(min(xs), max(xs)),
+        ylim=(min(ys) - 0.38 * len(long) - 0.15 * bool(long), max(ys)),
+        aspect="equal",
     )
     ax.set_axis_off()
     if resize:
-        width, height = max(xs) - min(xs), max(ys) - min(ys) + 0.32 * len(long) + 0.05
+        width, height = max(xs) - min(xs), -np.subtract(*ax.get_ylim())
         shrink = min(1.0, max(_PAGE / width, 0.7))
         figure: Any = ax.figure
         figure.set_layout_engine("none")

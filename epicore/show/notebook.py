@@ -1,5 +1,6 @@
 """How results appear in a notebook."""
 
+import base64
 import io
 from collections.abc import Sequence
 from typing import Any
@@ -12,11 +13,9 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from ..describe.model import Model
-from ..describe.page import Block, typeset, write
-from .diagram import draw_diagram
+from ..describe.page import Block, Paragraph, typeset, write
+from .diagram import draw_diagram, is_legible
 from .style import STYLE
-
-_MOST_STATES_DRAWN = 16
 
 
 def setup_notebook() -> None:
@@ -54,19 +53,25 @@ def _as_latex(item: Any) -> str | None:
     return rf"$\displaystyle {typeset(item)}$" if _is_mathematics(item) else None
 
 
-def _display_blocks(blocks: Sequence[Block]) -> None:
-    bundle = {"text/markdown": write(blocks, "markdown"), "text/plain": write(blocks, "text")}
-    display(bundle, raw=True)
+def _bundle(blocks: Sequence[Block]) -> dict[str, Any]:
+    return {"text/markdown": write(blocks, "markdown"), "text/plain": write(blocks, "text")}
 
 
-def display_model(model: Model, findings: Sequence[Block] = ()) -> None:
-    """Show a model's equations, table and flow diagram, and then what was found about it."""
-    _display_blocks(model._blocks())
-    if len(model.states) <= _MOST_STATES_DRAWN:
+def model_outputs(model: Model, findings: Sequence[Block] = ()) -> list[dict[str, Any]]:
+    """Return a model's equations and table, its flow diagram, and what was found about it."""
+    crowded = Paragraph("There are too many flows for a tidy diagram; model.plot() draws them all.")
+    is_drawn = is_legible(model)
+    outputs = [_bundle(model._blocks() + [crowded] * (not is_drawn))]
+    if is_drawn:
         figure, picture = Figure(), io.BytesIO()
         figure.set_layout_engine("none")
         draw_diagram(model, figure.add_axes((0, 0, 1, 1)), resize=True)
         figure.savefig(picture, format="png", dpi=100, bbox_inches="tight")
-        display({"image/png": picture.getvalue(), "text/plain": "<Flow diagram>"}, raw=True)
-    if findings:
-        _display_blocks(findings)
+        encoded = base64.b64encode(picture.getvalue()).decode()
+        outputs.append({"image/png": encoded, "text/plain": "<Flow diagram>"})
+    return outputs + [_bundle(findings)] * bool(findings)
+
+
+def display_model(model: Model, findings: Sequence[Block] = ()) -> None:
+    """Show those outputs in a notebook."""
+    display(*model_outputs(model, findings), raw=True)

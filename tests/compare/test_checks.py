@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import epicore as ec
+
+SEIR = ec.models.load("seir").with_values(mu=0.01)
+GROWTH = "(sqrt((sigma - gamma)^2 + 4*beta*sigma) - sigma - gamma)/2 - mu"
+R0 = "beta*sigma/((sigma + mu)*(gamma + mu))"
+
+
+@pytest.mark.parametrize(
+    ("check", "right", "wrong"),
+    [
+        (ec.check_dfe, {"S": "Lambda/mu"}, {"S": "1.0001*Lambda/mu"}),
+        (ec.check_dfe, {"S": "Lambda/mu"}, {"S": "Lambda/mu", "R": 1}),
+        (ec.check_growth_rate, GROWTH, GROWTH.replace("- mu", "+ mu")),
+        (ec.check_r0, R0, "beta/(gamma + mu)"),
+        (ec.check_r0, R0, f"sqrt({R0})"),
+        (ec.check_threshold, f"sqrt({R0})", "beta/(gamma + mu)"),
+        (ec.check_threshold, R0, f"1/({R0})"),
+    ],
+)
+def test_a_check_passes_the_right_formula_and_raises_on_a_wrong_one(check, right, wrong):
+    assert str(check(SEIR, right)).startswith("✓")
+    with pytest.raises(ec.CheckError, match="the formula"):
+        check(SEIR, wrong)
+
+
+def test_rounding_does_not_start_an_outbreak_in_the_long_run():
+    model = ec.Model.parse("""
+        S' = 2000 - 170*S*I/N - 0.42*S + 0.08*V
+        I' = 170*S*I/N - 17.02*I
+        R' = 17*I - 0.02*R
+        V' = 0.4*S - 0.1*V
+        N = S + I + R + V
+        S(0) = 100000; I(0) = 1""")
+    assert ec.check_dfe(model).passed
+
+
+@pytest.mark.parametrize("numbers", [[1, 2.001], [1, np.nan], [1, np.inf]])
+def test_numbers_that_differ_or_are_no_numbers_fail(numbers):
+    with pytest.raises(ec.CheckError, match="entry 1 of 2"):
+        ec.check_close("Pair", [1, 2], numbers)
+
+
+def test_nothing_cannot_be_compared():
+    with pytest.raises(ec.ModelError, match="cannot be compared"):
+        ec.check_close("Empty", [], [])
