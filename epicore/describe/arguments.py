@@ -57,7 +57,13 @@ def checked_formula(item: Any, scope: Scope, is_condition: bool = False) -> sp.E
             )
         if isinstance(node, sp.Piecewise) and node.args[-1].cond != sp.true:
             raise ModelError("A Piecewise needs a value everywhere. End it with (value, True).")
+    if expr.has(sp.Abs):  # SymPy leaves ||x||/2 from ||x|/2|, which would not read back the same
+        expr = expr.replace(sp.Abs, _single_abs)
     return expr
+
+
+def _single_abs(inside: sp.Expr) -> sp.Expr:
+    return inside if isinstance(inside, sp.Abs) else sp.Abs(inside)
 
 
 def checked_flow(flow: Flow, scope: Scope) -> Flow:

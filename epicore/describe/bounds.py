@@ -90,13 +90,13 @@ def substituted(expr: Any, table: Mapping[sp.Symbol, sp.Expr]) -> Any:
     """Substitute, unless that makes a power such as 9^9^9^x enormous, or divides by zero."""
     if not any(name in table for name in expr.free_symbols):
         return expr
-    for node in sp.postorder_traversal(expr):
-        if node.is_Pow or isinstance(node, sp.exp):
-            base, exponent = node.as_base_exp()
-            if exponent != -1:
-                checked_power(base.xreplace(table), exponent.xreplace(table))
     try:
+        for node in sp.postorder_traversal(expr):
+            if (node.is_Pow and node.exp != -1) or isinstance(node, sp.exp):
+                checked_power(*(part.xreplace(table) for part in node.as_base_exp()))
         result = expr.xreplace(table)
+    except ModelError:
+        raise
     except (ArithmeticError, TypeError, ValueError):
         result = sp.nan
     if result.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):

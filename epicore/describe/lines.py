@@ -59,13 +59,13 @@ _SECTION = re.compile(
     re.IGNORECASE,
 )
 _AND = r"(?i:where|with|and) "
-_LEFT_SIDE = rf"{NAME}(?:\((?:t|0|t ?= ?0)\))?(?:'|'\(t\)|/dt)? ?=(?!=)"
+_LEFT_SIDE = rf"(?:(?<= )1/)?{NAME}(?:\((?:t|0|t ?= ?0)\))?(?:'|'\(t\)|/dt)? ?=(?!=)"
 NEXT_STATEMENT = re.compile(rf"(?:[;,] ?(?:{_AND})?| {_AND})(?={_LEFT_SIDE})")
 _NEXT_FLOW = re.compile(rf"; ?(?=(?:{NAME} ?)?->|{_LEFT_SIDE})")
 _VERBATIM = re.compile(r"(?i)(title|time[ _-]units?)\s*:(?!=)")
 _BULLET = re.compile(r"^(?:[•◦▪⎧⎨⎩⎪]+|\(?[0-9]{1,2}[.)](?=\s))\s*(?=[^\W\d_]|->|$)")
 _DECORATION = re.compile(r"[-=_*~]{3,}|```\w*|[{}⎧⎨⎩⎪•]*")
-_LABEL = re.compile(r"[,;] ?\([0-9]{1,3}(?:\.[0-9]{1,3})?[a-z]?\)$|(?<=[^\d.])\.$")
+_LABEL = re.compile(r"[,;] ?\([0-9]{1,3}(?:\.[0-9]{1,3})?[a-z]?\)$|(?<=[^.])\.$")
 
 _MISTAKES = {
     r"<-+>|[↔⇌⇄]": "a flow runs one way. Write one line for each direction.",

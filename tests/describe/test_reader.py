@@ -74,6 +74,7 @@ def test_a_path_and_a_text_are_not_mixed_up(tmp_path):
         CLEAN.replace("beta =", "PARAMETERS:\nbeta ="),
         CLEAN.replace("\nbeta = 0.6\n", ",\nwhere β = 0.6 and "),
         CLEAN.replace("mu = 0.005", "1/μ = 200;"),
+        CLEAN.replace("\nmu = 0.005", ", 1/μ = 200.0."),
         CLEAN.replace("\n", "\n• ").replace("S' =", "Ṡ =").replace("I' =", "I\u0307 ="),
         CLEAN.replace("S' =", "dS\ndt\n=").replace("I' =", "dI\ndt ="),
         CLEAN.replace("S' =", "dS(t)/dt =").replace("I' =", "d/dt I ="),
@@ -137,6 +138,7 @@ def test_a_mistyped_first_line_is_not_taken_for_a_title(first):
         ("pi S", sp.Symbol("pi") * S),
         ("√(I) + ½ S", sp.sqrt(I) + S / 2),
         ("β₁₂ S₁", sp.Symbol("beta_12") * sp.Symbol("S_1")),
+        ("abs(abs(I)/2)", sp.Abs(I) / 2),
         ("kSI*S", sp.Symbol("kSI") * S),
         ("pow(I, 2) + arctan(S)", I**2 + sp.atan(S)),
         ("if(t > 1 and I < 2, a, b)", sp.Piecewise((a, (t > 1) & (I < 2)), (b, True))),
@@ -204,6 +206,7 @@ def test_a_declared_name_is_always_the_users():
         ("I/(a - a)", "divides by zero"),
         ("log(-1)", "not real"),
         ("1/I(0)", "divides by zero"),
+        ("exp(mod(a, I(0)))", "divides by zero"),
     ],
 )
 def test_an_ambiguous_or_broken_formula_is_refused_with_line_and_cause(formula, words):
