@@ -247,33 +247,42 @@ def check_slope(form: NormalForm, slope: Any = None) -> Check:
     """Check the slope -b/a of the small endemic branch against equilibria found without it.
 
     Newton's method solves the full equations for two tiny amounts of infection, with the
-    parameter as an unknown.
+    parameter as an unknown. `slope` may be your own formula; it is taken at the critical value.
 
     Examples
     --------
     >>> ec.check_slope(ec.normal_form(ec.models.load("seir"), "beta")).passed
     True
     """
-    model, critical = form.dfe.model, form.critical_value
-    claimed = form.slope if slope is None else _value(model, slope)
-    steady = Steady(model, form.parameter)
-    curve = Curve(steady, critical - (abs(critical) or 1), critical + (abs(critical) or 1))
-    index, slopes = steady.removed.states.index(form.along), []
-    for amount in steady.unit * np.geomspace(1e4, 1e-4, 9):
-        nodes = [curve.leaving(form._source, critical, amount * k) for k in (1, 2)]
-        if near := list(filter(None, nodes)):
-            shifts = [curve.value(node.z[-1]) - critical for node in near]
-            sizes = [curve.states(node.z)[index] for node in near]
-            if len(near) == 2 and abs(shifts[0]) > 1e-10 * abs(critical):
-                ratios = np.divide(shifts, sizes)
-                at_zero = ratios[0] - sizes[0] * np.diff(ratios)[0] / np.diff(sizes)[0]
-                slopes.append((abs(np.diff(ratios)[0] / ratios[0]), 1 / at_zero))
-    if not slopes:
-        raise ModelError("No small endemic equilibrium was found next to the threshold.")
-    measured = min(slopes)[1]
+    if not isinstance(form, NormalForm):
+        raise ModelError("Give the result of normal_form(model, parameter).")
+    derived = form.slope  # a degenerate bifurcation has none, and is refused here
+    claimed = derived if slope is None else _value(form.dfe.model, slope)
+    measured = _measured_slope(form)
     return verdict(
         "Endemic branch",
         abs(claimed - measured) <= 1e-3 * abs(measured),
         f"it leaves the threshold with the predicted slope, {claimed:.4g}.",
         f"the formula gives a slope of {claimed:.8g}, but the equilibria give {measured:.8g}.",
     )
+
+
+def _measured_slope(form: NormalForm) -> float:
+    """Extrapolate two chords of the branch to the threshold, at the scale where they agree best."""
+    critical, steady = form.critical_value, Steady(form.dfe.model, form.parameter)
+    width = abs(critical) or 1.0
+    curve = Curve(steady, critical - width, critical + width)
+    index, estimates = steady.removed.states.index(form.along), []
+    for amount in steady.unit * np.geomspace(1e5, 1e-4, 10):
+        near, far = (curve.leaving(form._source, critical, k * amount) for k in (1, 2))
+        if near is None or far is None:
+            continue
+        shifts = np.array([curve.value(node.z[-1]) - critical for node in (near, far)])
+        sizes = np.array([curve.states(node.z)[index] for node in (near, far)])
+        if abs(shifts[0]) > 1e-10 * abs(critical):
+            first, second = shifts / sizes
+            at_zero = first - sizes[0] * (second - first) / (sizes[1] - sizes[0])
+            estimates.append((abs(second / first - 1), 1 / at_zero))
+    if not estimates:
+        raise ModelError("No small endemic equilibrium was found next to the threshold.")
+    return float(min(estimates)[1])

@@ -1,8 +1,7 @@
-"""The bifurcation diagram: equilibria against a parameter, with their stability."""
+"""Equilibria followed along a parameter, with their stability and bifurcations."""
 
 import contextlib
 import itertools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,92 +12,17 @@ from ..derive.critical import critical_value, moved, parameter_of
 from ..derive.next_generation import NextGeneration, next_generation
 from ..derive.settling import abscissa
 from ..describe.errors import ModelError
-from ..describe.evaluation import function_of, parameter_vector, quantity, require_values
+from ..describe.evaluation import require_values
 from ..describe.model import Model
 from ..describe.names import Named
 from ..describe.numbers import Point
-from ..describe.page import Block, Displayed, Paragraph, Table
 from .continuation import Curve, Node
+from .diagram import BifurcationDiagram, Branch, SpecialPoint
 from .steady import Steady
 
 _GRID = 61
-
-
-@dataclass(frozen=True)
-class SpecialPoint:
-    """A place where a branch turns or changes its stability.
-
-    `kind` is "threshold" (R0 = 1), "fold", "Hopf" or "branch point". At a Hopf point, `omega` is
-    the angular frequency of the oscillation that is born.
-    """
-
-    kind: str
-    value: float
-    states: Named[float]
-    omega: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """A curve of equilibria: the parameter's `values`, and `branch["I"]` and `stable` along it."""
-
-    model: Model
-    parameter: sp.Symbol
-    values: np.ndarray
-    states: Named[np.ndarray]
-    stable: np.ndarray
-
-    def __getitem__(self, name: Any) -> np.ndarray:
-        model, parameters = self.model, list[Any](parameter_vector(self.model))
-        parameters[model.parameters.index(self.parameter)] = self.values
-        states = np.array([self.states.get(s, np.nan * self.values) for s in model.states])
-        evaluate = function_of(model, [quantity(model, name)], arrays=True)(parameters)
-        return evaluate(states, 0.0)[0] + 0 * self.values
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class BifurcationDiagram(Displayed):
-    """The result of `bifurcation_diagram`: the `disease_free` branch, and the endemic `branches`."""
-
-    model: Model
-    parameter: sp.Symbol
-    infected: tuple[sp.Symbol, ...]
-    disease_free: Branch
-    branches: tuple[Branch, ...]
-    points: tuple[SpecialPoint, ...]
-    notes: tuple[str, ...]
-
-    @property
-    def folds(self) -> list[SpecialPoint]:
-        """The points at which an endemic branch turns back."""
-        return [point for point in self.points if point.kind == "fold"]
-
-    @property
-    def hopf_points(self) -> list[SpecialPoint]:
-        """The points at which a complex pair of eigenvalues crosses the imaginary axis."""
-        return [point for point in self.points if point.kind == "Hopf"]
-
-    def plot(self, ax: Any = None, show: Any = None) -> Any:
-        """Draw a state or a formula, by default the sum of the infected. Return the axes."""
-        from ..show.branches import plot_branches
-
-        return plot_branches(self, ax, show)
-
-    def _blocks(self) -> list[Block]:
-        rows = [
-            (
-                point.kind,
-                point.value,
-                float(f"{sum(point.states[state] for state in self.infected):.4g}"),
-                "" if point.omega is None else float(f"{2 * np.pi / point.omega:.4g}"),
-            )
-            for point in self.points
-        ]
-        low, high = self.disease_free.values[[0, -1]].tolist()
-        count = f": {len(self.branches)} endemic branch{'es' * (len(self.branches) != 1)}."
-        opening = Paragraph("With ", self.parameter, " from ", low, " to ", high, count)
-        table = Table(("Point", self.parameter.name, "Infected", "Period"), rows)
-        return [opening, table, *(Paragraph(note) for note in self.notes)]
+_SEARCHED = (0.5, 0.01, 0.99, 0.25, 0.75)  # shares of the interval
+_WIDENINGS = 3
 
 
 def bifurcation_diagram(
@@ -109,7 +33,13 @@ def bifurcation_diagram(
     Endemic branches start from each threshold R0 = 1, and from equilibria found by a search at
     five values. Pseudo-arclength continuation takes them round folds; eigenvalues give the
     stability and the Hopf points. The normal form is not used. The interval defaults to a fifth
-    to twice the present value, widened to take in the threshold.
+    to twice the present value, widened to take in the threshold and any fold beyond it.
+    Two Hopf points closer than 1/150 of the interval may be missed.
+
+    Raises
+    ------
+    ModelError
+        If a value is missing, or the interval is empty or leaves the parameter's range.
 
     Examples
     --------
@@ -119,39 +49,80 @@ def bifurcation_diagram(
     """
     require_values(model)
     parameter, ngm = parameter_of(model, vary), next_generation(model)
-    low, high = _interval(ngm, parameter, low, high)
-    steady = Steady(model, parameter)
-    curve = Curve(steady, low, high)
-    disease_free, thresholds = _disease_free(ngm, curve)
-    starts = [curve.leaving(ngm, point.value, steady.unit) for point in thresholds]
+    steady, ends = Steady(model, parameter), _interval(ngm, parameter, low, high)
+    least, most = map(float, model.range_of(parameter))
+    first = diagram = _diagram(ngm, Curve(steady, *ends))
+    for _ in range(_WIDENINGS):
+        wider = list(ends)
+        if low is None and _is_cut_off(diagram, 0):
+            wider[0] = max(least, min(ends[0] / 5, ends[0] * 5))
+        if high is None and _is_cut_off(diagram, -1):
+            wider[1] = min(most, max(ends[1] / 5, ends[1] * 5))
+        if tuple(wider) == ends:
+            break
+        ends = wider[0], wider[1]
+        diagram = _diagram(ngm, Curve(steady, *ends))
+    return diagram if len(diagram.folds) > len(first.folds) else first
+
+
+def _is_cut_off(diagram: BifurcationDiagram, end: int) -> bool:
+    """Tell whether an endemic branch reaches an end at which small outbreaks die out."""
+    grid = diagram.disease_free.values
+    if not diagram.disease_free.stable[end]:
+        return False
+    gaps = (np.abs(branch.values - grid[end]).min() for branch in diagram.branches)
+    return any(gap <= 1e-6 * (abs(grid[end]) or np.ptp(grid)) for gap in gaps)
+
+
+def _diagram(ngm: NextGeneration, curve: Curve) -> BifurcationDiagram:
+    steady = curve.steady
+    disease_free, points, notes = _disease_free(ngm, curve)
+    starts = [curve.leaving(ngm, point.value, steady.unit) for point in points]
+    for value in map(curve.at_share, _SEARCHED):
+        starts += [curve.through(x, value) for x in steady.search(value)]
     paths: list[list[Node]] = []
-    notes = steady.removed.notes
-    seeds = (
-        curve.through(x, value)
-        for value in (
-            curve.value(curve.position(high) * share) for share in (0.5, 0.01, 0.99, 0.25, 0.75)
-        )
-        for x in steady.search(value)
-    )
-    for start in filter(None, itertools.chain(starts, seeds)):
-        if any(_passes(curve, path, start) for path in paths):
-            continue
-        onward, ended = curve.follow(start)
-        if onward[-1] is not start or len(onward) == 1:
-            back, also_ended = curve.follow(start._replace(tangent=-start.tangent))
-            onward = [node._replace(tangent=-node.tangent) for node in back[:0:-1]] + onward
-            ended &= also_ended
-        paths.append(onward)
-        notes += ["A branch could not be followed to its end."] * (not ended)
-    points, branches = list(thresholds), []
+    for start in filter(None, starts):
+        if not any(_passes(curve, path, start) for path in paths):
+            path, ended = _both_ways(curve, start)
+            paths.append(path)
+            if not ended:
+                notes.append("A branch could not be followed to its end.")
+    branches = []
     for path in paths:
+        if all(node.is_marginal for node in path):
+            notes.append(
+                "A branch has an eigenvalue on the imaginary axis, so is not called stable."
+            )
         branch, special = _marked(curve, path)
         branches.append(branch)
-        points += special
+        points += [point for point in special if not any(_is_same(point, p) for p in points)]
     points.sort(key=lambda point: point.value)
     return BifurcationDiagram(
-        model, parameter, ngm.infected, disease_free, tuple(branches), tuple(points), tuple(notes)
+        steady.model,
+        steady.parameter,
+        ngm.infected,
+        disease_free,
+        tuple(branches),
+        tuple(points),
+        tuple(dict.fromkeys(steady.removed.notes + notes)),
     )
+
+
+def _both_ways(curve: Curve, start: Node) -> tuple[list[Node], bool]:
+    """Follow the whole curve through a node, and tell whether both of its ends were reached."""
+    onward, ended = curve.follow(start)
+    if len(onward) > 2 and onward[-1] is start:  # a closed loop
+        return onward, ended
+    back, also_ended = curve.follow(start._replace(tangent=-start.tangent))
+    turned = [node._replace(tangent=-node.tangent) for node in back[:0:-1]]
+    return turned + onward, ended and also_ended
+
+
+def _is_same(first: SpecialPoint, second: SpecialPoint) -> bool:
+    """Recognise the point where two branches meet, which is found on each."""
+    x, y = (np.array(list(point.states.values())) for point in (first, second))
+    is_near = np.allclose(x, y, 1e-4, 1e-7 * x.max())
+    return bool(is_near and np.isclose(first.value, second.value, 1e-6, 0))
 
 
 def _interval(
@@ -164,8 +135,11 @@ def _interval(
         with contextlib.suppress(ModelError):
             marks.append(critical_value(ngm, parameter))
     ends = [mark * factor for mark in marks for factor in (0.2, 2)] if any(marks) else [0, 1]
-    low = max(min(ends), least) if low is None else float(low)
-    high = min(max(ends), most) if high is None else float(high)
+    try:
+        low = max(min(ends), least) if low is None else float(low)
+        high = min(max(ends), most) if high is None else float(high)
+    except (TypeError, ValueError):
+        raise ModelError(f"The interval of {parameter} needs numbers for low and high.") from None
     if not least <= low < high <= most or np.isinf(high - low):
         raise ModelError(
             f"{parameter} cannot go from {low:g} to {high:g}. "
@@ -174,35 +148,49 @@ def _interval(
     return low, high
 
 
-def _disease_free(ngm: NextGeneration, curve: Curve) -> tuple[Branch, list[SpecialPoint]]:
-    """Return the disease-free branch, and the points on it at which R0 passes 1."""
+def _disease_free(
+    ngm: NextGeneration, curve: Curve
+) -> tuple[Branch, list[SpecialPoint], list[str]]:
+    """Return the disease-free branch, the points on it at which R0 passes 1, and any caveat."""
     steady, parameter = curve.steady, curve.steady.parameter
 
     def at(value: float) -> tuple[float, float, np.ndarray]:
+        """Return the growth rates of the infected and of the others, and the equilibrium."""
         with contextlib.suppress(ArithmeticError, ValueError):
             dfe = ngm.dfe if ngm.general else moved(ngm, {parameter: value}).dfe
             point = Point({**dfe.model.values, **dfe._found, parameter: value}, dfe._parts)
             whole = np.array([float(point(level)) for level in dfe._levels.values()])
+            if whole.min() < -1e-12 * np.abs(whole).max():  # it has given way to another
+                whole = np.array(list(moved(ngm, {parameter: value}).dfe.values.values()), float)
             jacobian = steady.jacobian(whole[steady.places], value)
             growth = np.linalg.eigvals(jacobian[np.ix_(steady.sick, steady.sick)]).real.max()
             rest = abscissa(jacobian[np.ix_(~steady.sick, ~steady.sick)])
             return growth, rest, steady.levels(whole[steady.places], value)
         return np.nan, np.nan, np.full(len(steady.states), np.nan)
 
-    grid = np.linspace(0, curve.position(curve.high), _GRID)[1:-1]
-    rows = {value: at(value) for value in [curve.low, *map(curve.value, grid), curve.high]}
+    grid = map(curve.at_share, np.linspace(0, 1, _GRID)[1:-1].tolist())
+    rows = {value: at(value) for value in [curve.low, *grid, curve.high]}
     thresholds = []
     for (left, before), (right, after) in itertools.pairwise(list(rows.items())):
         if before[0] * after[0] <= 0 and before[0] != 0:
             with contextlib.suppress(ValueError, RuntimeError):
                 value = brentq(lambda x: at(x)[0], left, right, xtol=1e-300, rtol=1e-14)
-                rows[value] = (-np.inf, *at(value)[1:])
+                if not abs(at(value)[0]) <= 1e-6 * abs(after[0] - before[0]):
+                    continue  # a jump, not a crossing
+                rows[value] = (-np.inf, *at(value)[1:])  # the stable part is drawn up to here
                 states = Named(zip(steady.states, rows[value][2].tolist(), strict=True))
                 thresholds.append(SpecialPoint("threshold", value, states))
     values = np.array(sorted(rows))
     growth, rest, levels = map(np.array, zip(*(rows[value] for value in values), strict=True))
     states = Named(zip(steady.states, levels.T, strict=True))
-    return Branch(steady.model, parameter, values, states, (growth < 0) & (rest <= 0)), thresholds
+    notes = []
+    if (rest == 0).sum() > 2:
+        notes.append(
+            "The uninfected states are only marginally stable, so without disease "
+            "'stable' means just that a small outbreak dies out."
+        )
+    stable = (growth < 0) & (rest <= 0)
+    return Branch(steady.model, parameter, values, states, stable), thresholds, notes
 
 
 def _passes(curve: Curve, path: list[Node], node: Node) -> bool:
@@ -217,27 +205,35 @@ def _passes(curve: Curve, path: list[Node], node: Node) -> bool:
 
 def _marked(curve: Curve, path: list[Node]) -> tuple[Branch, list[SpecialPoint]]:
     """Locate the folds and changes of stability on a path, and make a branch of it."""
-    steady, nodes, special = curve.steady, path[:1], []
-
-    def levels(node: Node) -> np.ndarray:
-        return np.maximum(steady.levels(curve.states(node.z), curve.value(node.z[-1])), 0)
-
-    stable = [path[0].unstable == 0]
-    for first, second in itertools.pairwise(path):
-        if first.unstable != second.unstable:
-            node = curve.between(first, second, lambda node: node.unstable)
-            root = node.roots[np.abs(node.roots.real).argmin()]
-            kind = "fold" if first.tangent[-1] * second.tangent[-1] < 0 else "branch point"
-            is_hopf = abs(first.unstable - second.unstable) == 2 and root.imag != 0
-            states = Named(zip(steady.states, levels(node).tolist(), strict=True))
-            omega = float(abs(root.imag)) if is_hopf else None
-            special.append(
-                SpecialPoint("Hopf" if is_hopf else kind, curve.value(node.z[-1]), states, omega)
-            )
-            nodes.append(node)
-            stable.append(0 in (first.unstable, second.unstable))
-        nodes.append(second)
-        stable.append(second.unstable == 0)
+    steady, special = curve.steady, []
+    decisive = [node for node in path if not node.is_marginal]
+    rows = [(node, node.unstable == 0) for node in decisive[:1]]
+    for first, second in itertools.pairwise(decisive):
+        for _ in range(len(first.roots)):  # one step may hold several crossings
+            if first.unstable == second.unstable:
+                break
+            before, after = curve.between(first, second, lambda node: node.unstable)
+            turns = first.tangent[-1] * second.tangent[-1] < 0
+            special.append(_special(curve, before, after, turns))
+            rows.append((before, 0 in (before.unstable, after.unstable)))
+            first = after._replace(tangent=first.tangent)
+        rows.append((second, second.unstable == 0))
+    nodes, stable = zip(*(rows or [(node, False) for node in path]), strict=True)
     values = np.array([curve.value(node.z[-1]) for node in nodes])
-    columns = Named(zip(steady.states, np.array(list(map(levels, nodes))).T, strict=True))
+    levels = np.array([_levels(curve, node) for node in nodes])
+    columns = Named(zip(steady.states, levels.T, strict=True))
     return Branch(steady.model, steady.parameter, values, columns, np.array(stable)), special
+
+
+def _levels(curve: Curve, node: Node) -> np.ndarray:
+    return np.maximum(curve.steady.levels(curve.states(node.z), curve.value(node.z[-1])), 0)
+
+
+def _special(curve: Curve, before: Node, after: Node, turns: bool) -> SpecialPoint:
+    """Name the crossing of the imaginary axis between two nodes that all but coincide."""
+    value = curve.value(before.z[-1])
+    states = Named(zip(curve.steady.states, _levels(curve, before).tolist(), strict=True))
+    root = before.roots[np.abs(before.roots.real).argmin()]
+    if abs(before.unstable - after.unstable) % 2 == 0 and abs(root.real) < 1e-4 * abs(root.imag):
+        return SpecialPoint("Hopf", value, states, float(abs(root.imag)))
+    return SpecialPoint("fold" if turns else "branch point", value, states)

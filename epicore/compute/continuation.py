@@ -1,7 +1,8 @@
 """A curve of endemic equilibria, followed through folds by pseudo-arclength continuation."""
 
 import contextlib
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,12 @@ class Node(NamedTuple):
     @property
     def unstable(self) -> int:
         """The number of eigenvalues with a positive real part."""
-        return int((self.roots.real > 1e-13 * np.abs(self.roots).max()).sum())
+        return int((self.roots.real > 0).sum())
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether an eigenvalue is too near the imaginary axis for its side to be known."""
+        return bool(np.abs(self.roots.real).min() <= 1e-12 * np.abs(self.roots).max())
 
 
 class Curve:
@@ -41,6 +47,10 @@ class Curve:
         if self.is_log:
             return float(self.low * (self.high / self.low) ** share)
         return float(self.low + (self.high - self.low) * share)
+
+    def at_share(self, share: float) -> float:
+        """Return the parameter at some share of the way along its interval."""
+        return self.value(share * _SPAN)
 
     def position(self, value: float) -> float:
         """Return the scaled position of a parameter value."""
@@ -105,32 +115,31 @@ class Curve:
         nodes, step, width = [start], _PARAMETER_STEP, np.sqrt(len(start.z))
         while len(nodes) < _MOST_STEPS and step > 1e-9:
             last = nodes[-1]
-            step = min(
-                step, _LONGEST_STEP * width, _PARAMETER_STEP / (abs(last.tangent[-1]) or 1e-9)
-            )
-            guess = last.z + step * last.tangent
-            node = self.correct(guess, last.tangent)
-            if (
-                node is None
-                or node.tangent @ last.tangent < 0.97
-                or np.linalg.norm(node.z - guess) > 0.3 * step
-            ):
+            across = _PARAMETER_STEP / (abs(last.tangent[-1]) or 1e-9)
+            step = min(step, _LONGEST_STEP * width, across)
+            node = self._step(last, step)
+            if node is None:
                 step /= 2
                 continue
             if not self._is_inside(node):
-                return [*nodes, self.between(last, node, self._is_inside)], True
-            if (
-                len(nodes) > 10
-                and np.linalg.norm(node.z - start.z) < step
-                and node.tangent @ start.tangent > 0.9
-            ):
+                return [*nodes, self.between(last, node, self._is_inside)[0]], True
+            is_back = np.linalg.norm(node.z - start.z) < step and node.tangent @ start.tangent > 0.9
+            if is_back and len(nodes) > 10:
                 return [*nodes, start], True
             nodes.append(node)
             step *= 1.5
         return nodes, False
 
-    def between(self, first: Node, second: Node, test: Any) -> Node:
-        """Bisect to the last node at which a test gives what it gives at the first."""
+    def _step(self, last: Node, length: float) -> Node | None:
+        """Take one step, unless it turns or strays so much that it may have changed branch."""
+        guess = last.z + length * last.tangent
+        node = self.correct(guess, last.tangent)
+        if node is None or node.tangent @ last.tangent < 0.97:
+            return None
+        return node if np.linalg.norm(node.z - guess) <= 0.3 * length else None
+
+    def between(self, first: Node, second: Node, test: Callable[[Node], int]) -> tuple[Node, Node]:
+        """Bisect to two nodes on either side of a change in what a test gives."""
         wanted = test(first)
         for _ in range(40):
             chord = second.z - first.z
@@ -138,4 +147,4 @@ class Curve:
             if middle is None or np.abs(chord).max() < 1e-11:
                 break
             first, second = (middle, second) if test(middle) == wanted else (first, middle)
-        return first
+        return first, second

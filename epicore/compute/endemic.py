@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..derive.equilibrium import Equilibrium, closed_forms, star_names
+from ..derive.formula import Parts
 from ..derive.infection import infected_states
 from ..derive.reduction import reduction
 from ..derive.settling import abscissa
+from ..derive.witness import is_inside
 from ..describe.evaluation import in_states, require_autonomous, require_values
 from ..describe.model import Model
 from ..describe.names import Named
@@ -46,7 +48,7 @@ class EndemicEquilibria(Displayed):
     def _blocks(self) -> list[Block]:
         page: list[Block] = []
         for number, equilibrium in enumerate(self.found, 1):
-            count = f" {number} of {len(self)}" * (len(self) > 1)
+            count = f" {number} of {len(self)}" if len(self) > 1 else ""
             page += [Heading(f"Endemic equilibrium{count}"), *equilibrium._blocks()]
         if not self.found:
             words = "There is no" if self.complete else "The search found no"
@@ -82,43 +84,50 @@ def endemic_equilibria(model: Model, symbolic: bool = True) -> EndemicEquilibria
     rates = {state: in_states(model, rate) for state, rate in model.equations.items()}
     removed = reduction(model, rates, infected, model.parameters)
     steady = None if model.missing_values else Steady(model)
-    is_general = steady is None or steady.removed.states == removed.states
-    forms, complete = (
-        closed_forms(model, infected, removed) if symbolic and is_general else ([], False)
-    )
-    stars = star_names(model, removed := steady.removed if steady else removed)
-    formulas = [
-        Equilibrium(model, Named(dict.fromkeys(stars)), None, stars, parts) for parts in forms
-    ]
-    if steady is None:
-        if not forms and not complete:
-            require_values(model)
-        notes = ["There may be others, which need values to be found."] * (not complete)
-        return EndemicEquilibria(tuple(formulas), (), complete, (*removed.notes, *notes))
-    found: list[Equilibrium] = []
+    forms: list[Parts] = []
+    complete = False
+    if symbolic and (steady is None or steady.removed.states == removed.states):
+        forms, complete = closed_forms(model, infected, removed)
+    if steady is not None:
+        return _at_values(steady, forms, complete)
+    if not forms and not complete:
+        require_values(model)
+    stars, notes = star_names(model, removed), removed.notes
+    if not complete:
+        notes.append("There may be others, which need values to be found.")
+    unvalued = Named[float | None](dict.fromkeys(stars))
+    found = tuple(Equilibrium(model, unvalued, None, stars, parts) for parts in forms)
+    return EndemicEquilibria(found, (), complete, tuple(notes))
+
+
+def _at_values(steady: Steady, forms: list[Parts], complete: bool) -> EndemicEquilibria:
+    """Evaluate the closed forms, and add what a search finds besides."""
+    model, removed = steady.model, steady.removed
+    stars, notes = star_names(model, removed), removed.notes
+    located: list[tuple[np.ndarray, Parts]] = []
     elsewhere = []
 
-    def add(x: np.ndarray, parts: tuple) -> None:
-        values = Named(zip(steady.states, steady.levels(x).tolist(), strict=True))
-        numbers = list(values.values())
-        if not any(
-            np.allclose(numbers, list(e.values.values()), 1e-6, steady.unit / 1e3) for e in found
-        ):  # type: ignore[arg-type]
-            found.append(Equilibrium(model, values, abscissa(steady.jacobian(x)), stars, parts))
+    def is_new(x: np.ndarray) -> bool:
+        return not any(np.allclose(x, known, 1e-6, steady.unit / 1e3) for known, _ in located)
 
-    for formula in formulas:
-        point = Point(model.values, formula._parts)
+    for parts in forms:
+        point = Point(model.values, parts)
         x = np.array([float(point(stars[state])) for state in removed.states])
-        if np.isfinite(steady.jacobian(x)).all() and steady.is_population(x):
-            add(x, formula._parts)
-        else:
-            elsewhere.append(formula)
-    count = len(found)
-    for x in steady.search():  # also where the formulas break down, as at a rate of zero
-        add(x, ())
-    complete = (
-        complete and len(found) == count and all(value != 0 for value in model.values.values())
-    )
-    notes = ["A numerical search can miss an equilibrium."] * (not complete)
-    found.sort(key=lambda e: sum(e.values[state] or 0 for state in infected))
-    return EndemicEquilibria(tuple(found), tuple(elsewhere), complete, (*removed.notes, *notes))
+        if not (np.isfinite(steady.jacobian(x)).all() and steady.is_population(x)):
+            elsewhere.append(Equilibrium(model, Named(dict.fromkeys(stars)), None, stars, parts))
+        elif is_new(x):
+            located.append((x, parts))
+    for x in filter(is_new, steady.search()):
+        located.append((x, ()))
+        complete = False
+    # A general formula may break down where a rate is zero, or a share is one.
+    complete &= all(is_inside(x, model.ranges, name) for name, x in model.values.items())
+    found = []
+    for x, parts in sorted(located, key=lambda pair: pair[0][steady.sick].sum()):
+        values = Named(zip(steady.states, steady.levels(x).tolist(), strict=True))
+        found.append(Equilibrium(model, values, abscissa(steady.jacobian(x)), stars, parts))
+    if any(steady.is_in_a_family(x) for x, _ in located):
+        notes.append("The Jacobian is singular, so these may be members of a continuous family.")
+    if not complete:
+        notes.append("A numerical search can miss an equilibrium.")
+    return EndemicEquilibria(tuple(found), tuple(elsewhere), complete, tuple(notes))

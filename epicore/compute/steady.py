@@ -1,4 +1,4 @@
-"""Equilibria in numbers: the reduced equations, Newton's method, and a search for endemic states."""
+"""Equilibria in numbers: the reduced equations, Newton's method, and a search with it."""
 
 import contextlib
 import warnings
@@ -120,16 +120,31 @@ class Steady:
     def search(self, value: float | None = None) -> list[np.ndarray]:
         """Look for endemic equilibria, from the end of a long run and from many other starts."""
         found: list[np.ndarray] = []
+        members = 0  # of a family, for which one stands
+
+        def residual(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            rates, slopes, _ = self.scaled(y, value)
+            return rates, slopes
+
         for guess in self._guesses(value):
-            y = newton(lambda y: self.scaled(y, value)[:2], np.arcsinh(guess / self.unit), 40)  # type: ignore[arg-type, return-value]
+            y = newton(residual, np.arcsinh(guess / self.unit), 40)
             if y is None or any(np.abs(y - other).max() < 1e-4 for other in found):
                 continue
             x = self.unit * np.sinh(y)
-            if self.is_population(x, value) and self._is_isolated(y, value):
+            if self.is_population(x, value) and self._is_genuine(y, value):
+                if self.is_in_a_family(x, value):
+                    members += 1
+                    if members > 1:
+                        continue
                 found.append(np.where(np.abs(y) < 1e-7, 0.0, y))
         return sorted((self.unit * np.sinh(y) for y in found), key=lambda x: x[self.sick].sum())
 
-    def _is_isolated(self, y: np.ndarray, value: float | None) -> bool:
+    def is_in_a_family(self, x: np.ndarray, value: float | None = None) -> bool:
+        """Tell whether an equilibrium has a zero eigenvalue, as one on a line of them has."""
+        speeds = np.abs(np.linalg.eigvals(self.jacobian(x, value)))
+        return bool(speeds.min() <= 1e-13 * speeds.max())
+
+    def _is_genuine(self, y: np.ndarray, value: float | None) -> bool:
         """Turn away a point that only seems to rest, having run off to nothing or to infinity."""
         x = self.unit * np.sinh(y)
         if not (x[self.sick].max() > 1e-4 * self.unit and x.max() < 1e12 * self.size):
@@ -145,16 +160,14 @@ class Steady:
             rest = np.array(list(disease_free_equilibrium(model, symbolic=False).values.values()))
         rest, random = np.maximum(rest[self.places], 0), np.random.default_rng(0)
         for share in (1e-3, 0.3):
-            yield from self._long_run(
-                model, rest * (1 - share) + self.sick * share * self.size / self.sick.sum()
-            )
+            seed = self.sick * share * self.size / self.sick.sum()
+            yield from self._long_run(model, rest * (1 - share) + seed)
         for _ in range(_STARTS if len(rest) <= 60 else 4):
             level = self.size * 10 ** random.uniform(-5, 0)
             guess = np.where(rest > 0, rest, level) * 10 ** random.uniform(-1.5, 0, len(rest))
-            yield (
-                guess * (random.random(len(rest)) > 0.2 * (random.random() < 0.3))
-                + self.unit * 1e-9
-            )
+            if random.random() < 0.3:  # a strain or a species may be absent
+                guess[random.random(len(rest)) < 0.2] = 0
+            yield guess + self.unit * 1e-9
 
     def _long_run(self, model: Model, x: np.ndarray) -> Sequence[np.ndarray]:
         """Return the end of a run, and its mean, which is near the centre of any oscillation."""

@@ -1,7 +1,7 @@
 """The characteristic polynomial at an equilibrium, factored by the blocks of the Jacobian."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,107 +11,23 @@ from sympy.polys.matrices import DomainMatrix
 
 from ..describe.codegen import needed
 from ..describe.errors import ModelError
-from ..describe.evaluation import Entries, in_states, jacobian_entries, quantity, require_autonomous
 from ..describe.model import Model
-from ..describe.names import Named, find, listed
+from ..describe.names import Named, listed
 from ..describe.page import Block, Displayed, Equations, Math, Paragraph, math
 from .critical import parameter_of
-from .disease_free import DiseaseFreeEquilibrium, disease_free_equilibrium
+from .disease_free import disease_free_equilibrium
 from .elimination import blocks
-from .equilibrium import Equilibrium
 from .formula import Formula, Parts
 from .identity import shortened
-from .infection import Terms, smooth_rates
 from .limits import NoClosedForm, within
+from .linearisation import Linearisation, linearisation
 from .naming import Names, evidently_positive, neatest, size
-from .next_generation import KINKS, equilibrium_names, linearise, named_totals
-from .reduction import reduction
-from .resting import star_name
 from .settling import abscissa
 
-_SECONDS = 4
+_SECONDS = 8
 _MOST_SYMBOLIC = 24  # entries of a block, off its diagonal
 _LARGEST_BLOCK = 30
 _STEMS = ["a", "b", "c", "d", "e", "g", "h", "q"]
-
-
-@dataclass(frozen=True)
-class Linearisation:
-    """The Jacobian at an equilibrium, without counters and conserved totals."""
-
-    states: tuple[sp.Symbol, ...]
-    entries: Entries
-    names: Names
-    positive: tuple[sp.Expr, ...]  # what must be positive for the equilibrium to exist
-    exact: bool  # False at an equilibrium that is known only to rounding
-    general: bool  # False where the formulas hold only at, or near, the model's values
-    notes: tuple[str, ...]
-
-    @property
-    def matrix(self) -> np.ndarray:
-        """The Jacobian at the model's values."""
-        return self.names.actual.matrix(self.entries, len(self.states))
-
-
-def linearisation(model: Model, at: Any, free: Iterable[sp.Symbol]) -> Linearisation:
-    """Linearise at a disease-free or endemic equilibrium, or at a mapping from states to levels."""
-    require_autonomous(model)
-    if isinstance(at, DiseaseFreeEquilibrium | Equilibrium) and at.model != model:
-        raise ModelError(
-            "This equilibrium belongs to another model or other values. Derive it anew."
-        )
-    whole = {s: in_states(model, rate) for s, rate in model.equations.items()}
-    if isinstance(at, DiseaseFreeEquilibrium):
-        names, levels, exact = equilibrium_names(at), at._levels, at.closed_form
-        rates, infected, positive = smooth_rates(model, at.infected), at.infected, at._provided
-    else:
-        names, levels, exact = _names_at(model, at)
-        rates, infected, positive = whole, model.infected, ()
-    removed = reduction(model, rates, infected, set(free))
-    left = list(removed.rates(rates, levels).values())
-    if isinstance(at, DiseaseFreeEquilibrium):
-        entries = linearise(at, left, removed.states, names)
-    else:
-        totals = named_totals(model, levels, names)
-        entries = jacobian_entries(left, removed.states)
-        entries = {p: x.xreplace(levels).xreplace(totals) for p, x in entries.items()}
-        _require_rest({s: whole[s] for s in removed.states}, levels, names)
-    general = exact and rates == whole and not any(rate.has(*KINKS) for rate in left)
-    general = general and not any(abs(names.generic(x.xreplace(levels))) > 1e-25 for x in left)
-    table = {name: names.positive[name] and not name.name.endswith("_star") for name in names.table}
-    doubtful = [x for x in levels.values() if x != 0 and not evidently_positive(x, table)]
-    entries = {place: entry for place, entry in entries.items() if entry != 0}
-    return Linearisation(
-        removed.states, entries, names, (*positive, *doubtful), exact, general, tuple(removed.notes)
-    )
-
-
-def _names_at(model: Model, at: Any) -> tuple[Names, Terms, bool]:
-    if isinstance(at, Equilibrium) and at.closed_form:
-        parts = dict(at._parts)
-        levels = {s: parts[star] if parts[star] == 0 else star for s, star in at._stars.items()}
-        return Names(model, at._parts), dict.fromkeys(model.states, sp.S.Zero) | levels, True
-    given = at.values if isinstance(at, Equilibrium) else at
-    if not isinstance(given, Mapping):
-        raise ModelError("Give `at` an equilibrium, or a dictionary such as {'S': 'N', 'I': 0}.")
-    names, levels = Names(model), dict.fromkeys(model.states, sp.S.Zero)
-    for key, item in given.items():
-        state, level = find(key, model.states, "a state"), quantity(model, item)
-        if model.expand(level).free_symbols & set(model.states):
-            raise ModelError(f"The level of {state} holds a state. Write it in the parameters.")
-        levels[state] = level and names.define(names.fresh(star_name(state)), level)
-    return names, levels, not any(isinstance(x, float | sp.Float) for x in given.values())
-
-
-def _require_rest(rates: Terms, levels: Terms, names: Names) -> None:
-    for state, rate in rates.items():
-        at = names.actual if names.actual(rate.xreplace(levels)) < np.inf else names.generic
-        terms = [at(term.xreplace(levels)) for term in sp.Add.make_args(sp.expand_mul(rate))]
-        if abs(sum(terms)) > 1e-6 * sum(map(abs, terms)):
-            raise ModelError(
-                f"This is no equilibrium: {state}' = {float(sum(terms)):.4g} there. Check the "
-                "levels; states that are left out count as zero."
-            )
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,35 +77,31 @@ class CharacteristicPolynomial(Displayed):
     def roots(self) -> np.ndarray | None:
         """The eigenvalues of J at the model's values, rightmost first; `None` without values."""
         matrix = self._linear.matrix
-        return (
-            np.sort_complex(np.linalg.eigvals(matrix))[::-1] if np.isfinite(matrix).all() else None
-        )
+        if not np.isfinite(matrix).all():
+            return None
+        return np.sort_complex(np.linalg.eigvals(matrix))[::-1]
 
     def _blocks(self) -> list[Block]:
         rows, where = [], dict[sp.Symbol, sp.Expr]()
         for factor, states in zip(self.factors, self.blocks, strict=True):
-            names = ",".join(math(state).latex for state in states[:6]) + r",\dots" * bool(
-                states[6:]
-            )
-            rows.append((Math(f"P_{{{names}}}", f"P[{listed(states, 6)}]"), factor.expression))
-            where |= dict(factor.parts)
+            names = [math(state).latex for state in states]
+            index = ",".join(names if len(names) <= 6 else [*names[:6], r"\dots"])
+            rows.append((Math(f"P_{{{index}}}", f"P[{listed(states, 6)}]"), factor.expression))
+            where |= {name: rounded(part) for name, part in factor.parts}
         page: list[Block] = [
             Paragraph("One factor for each block of the Jacobian:"),
             Equations(rows),
         ]
-        page += [Paragraph("where"), Equations(rounded(where.items()))] if where else []
+        if where:
+            page += [Paragraph("where"), Equations(list(where.items()))]
         return page + [Paragraph(note) for note in self.notes]
 
 
-def rounded(rows: Iterable[tuple[Any, sp.Expr]]) -> list[tuple[Any, sp.Expr]]:
+def rounded(expr: sp.Expr) -> sp.Expr:
     """Round the long fractions of exact arithmetic, for display."""
-
-    def shorten(expr: sp.Expr) -> sp.Expr:
-        if all(max(abs(x.p), x.q) < 1e7 for x in expr.atoms(sp.Rational)):
-            return expr
-        return sp.N(sp.expand(expr) if expr.is_polynomial() else expr, 5)
-
-    return [(name, shorten(expr)) for name, expr in rows]
+    if all(max(abs(x.p), x.q) < 1e7 for x in expr.atoms(sp.Rational)):
+        return expr
+    return sp.N(sp.expand(expr) if expr.is_polynomial() else expr, 5)
 
 
 def characteristic_polynomial(
@@ -221,6 +133,8 @@ def characteristic_polynomial(
     >>> ec.characteristic_polynomial(sis).expression
     -beta + gamma + z
     """
+    if not isinstance(model, Model):
+        raise ModelError("Give a model. For a matrix J, SymPy's J.charpoly() does this.")
     at = disease_free_equilibrium(model) if at is None else at
     chosen = free.replace(",", " ").split() if isinstance(free, str) else free
     kept = model.parameters if chosen is None else [parameter_of(model, name) for name in chosen]
@@ -256,8 +170,8 @@ def _factored(
             numbers[name] = sp.factor_terms(part.xreplace(numbers))
     entries = {place: entry.xreplace(numbers) for place, entry in linear.entries.items()}
     groups = blocks([place for place, entry in entries.items() if entry != 0], len(states))
-    for group in map(set, groups):
-        links = sum(i != j and group.issuperset((i, j)) for i, j in entries)
+    for group in groups:
+        links = sum(i != j and i in group and j in group for i, j in entries)
         if len(group) > _LARGEST_BLOCK or (is_symbolic and links > _MOST_SYMBOLIC):
             raise NoClosedForm("a block is too large")
     z, groups = names.fresh("z"), sorted(groups, key=lambda group: (len(group) > 1, group))

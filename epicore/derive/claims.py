@@ -1,11 +1,9 @@
 """A claim that a formula is positive: proved, refuted with a witness, or undecided."""
 
-import contextlib
 import functools
-import itertools
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,17 +11,25 @@ import sympy as sp
 
 from ..describe.codegen import needed
 from ..describe.errors import ModelError
-from ..describe.expressions import Scope, as_expression, read_condition
+from ..describe.expressions import as_expression, read_condition
 from ..describe.names import Named, by_name, find, listed
 from ..describe.numbers import Point, SpectralRadius
+from ..describe.scope import Scope
+from .exact import Budget
 from .formula import Formula, Parts
 from .limits import NoClosedForm, within
 from .next_generation import R0, NextGeneration
 from .signs import proved_sign
 from .witness import trial_points
 
-_SECONDS_EACH = 3.0
-_SECONDS_IN_ALL = 10.0
+Trial = tuple[Mapping[sp.Symbol, Any], Point]
+Deriver = Callable[[], NextGeneration]
+
+# Effort is counted in steps, so that every machine finds the same proofs. A million take about two
+# seconds, and the clock is only a last resort.
+FULL_EFFORT, SMALL_EFFORT = 1_000_000, 150_000
+_STEPS_IN_ALL = 3_000_000
+_SECONDS_IN_ALL = 30.0
 _FIRST_TRIALS = 60
 _TRIALS = 600
 
@@ -44,6 +50,8 @@ class Condition:
         For a refuted claim, allowed values at which it fails.
     factor : int
         The index of the factor that it belongs to.
+    reason : str
+        The theorem behind a proof, if it was not by algebra alone.
     """
 
     formula: Formula
@@ -71,17 +79,21 @@ class Region:
     stated: list[sp.Rel] = field(default_factory=list)
     existence: list[sp.Expr] = field(default_factory=list)
     below_one: bool = False
-    spent: float = 0.0
+    steps_left: float = _STEPS_IN_ALL
+    seconds_left: float = _SECONDS_IN_ALL
+    _trials: list[Trial | None] = field(default_factory=list)  # None where an assumption fails
 
     @property
     def parts(self) -> Parts:
         """The named parts, each before its use."""
         return tuple(self.table.items())
 
-    def assume(self, assumptions: Any, known: list[sp.Symbol], ngm: Any) -> None:
+    def assume(self, assumptions: Any, known: list[sp.Symbol], ngm: Deriver | None) -> None:
         """Add inequalities. `ngm()` derives the reproduction number, if one of them names it."""
         scope = Scope({name.name for name in known})
-        for item in assumptions if isinstance(assumptions, list | tuple) else [assumptions]:
+        if not isinstance(assumptions, list | tuple):
+            assumptions = [] if assumptions is None else [assumptions]
+        for item in assumptions:
             read = read_condition(item, scope) if isinstance(item, str) else as_expression(item)
             for relation in sorted(sp.And.make_args(read), key=str):
                 if not isinstance(relation, sp.StrictLessThan | sp.StrictGreaterThan):
@@ -90,12 +102,13 @@ class Region:
                     )
                 self._add(relation, known, ngm)
 
-    def _add(self, relation: sp.Rel, known: list[sp.Symbol], ngm: Any) -> None:
+    def _add(self, relation: sp.Rel, known: list[sp.Symbol], ngm: Deriver | None) -> None:
         meanings = {}
         for name in by_name(relation.free_symbols):
             if ngm and name not in known and re.fullmatch(r"R_?[0v]", name.name):
                 meanings[name] = self._reproduction_number(ngm())
-                self.below_one |= (relation.lts, relation.gts) == (name, 1)
+                if relation.lts == name and relation.gts.is_Rational and relation.gts <= 1:
+                    self.below_one = True
             else:
                 meanings[name] = find(name, known, "a name that can be assumed about")
         low, high = (side.xreplace(meanings) for side in (relation.lts, relation.gts))
@@ -118,73 +131,85 @@ class Region:
                 f"The assumption {listed(self.stated)} fails at the values that had to be fixed. "
                 "Leave it out, or change the values."
             )
-        with_none = replace(self, assumed=[])
+        anywhere = replace(self, assumed=[])
         self.existence = [
-            x for x in dict.fromkeys(self.existence) if with_none.sign(x, 0.5) not in (0, 1)
+            x for x in dict.fromkeys(self.existence) if anywhere.sign(x, SMALL_EFFORT) not in (0, 1)
         ]
-        self.assumed += self.existence
+        # The plainest come first, for it takes 1 - p > 0 to make use of R0 < 1.
+        self.assumed = sorted([*self.existence, *self.assumed], key=self._operations)
+
+    def _operations(self, expr: sp.Expr) -> int:
+        return Formula(R0, expr, self.parts).operations
 
     @functools.cached_property
-    def _trials(self) -> Any:
+    def _candidates(self) -> Iterator[Trial]:
         everything = [*self.involved, *self.assumed]
-        points = trial_points(everything, self.parts, self.values, self.ranges, _TRIALS)
-        return itertools.tee(points, 1)[0]
+        return trial_points(everything, self.parts, self.values, self.ranges, _TRIALS)
 
-    def points(self, count: int) -> Any:
+    def points(self, count: int = _TRIALS) -> Iterator[Trial]:
         """Yield, of the first `count` trial points, those that meet the assumptions."""
-        for inputs, point in itertools.islice(self._trials.__copy__(), count):
-            if all(point(quantity) > 1e-12 * self._rough for quantity in self.assumed):
-                yield inputs, point
-
-    @property
-    def is_simple(self) -> bool:
-        """Whether the assumptions are few and rational, as a direct proof needs."""
-        formulas = [*self.assumed, *dict(needed(self.assumed, self.parts)).values()]
-        return len(self.assumed) <= 2 and all(x.is_rational_function() for x in formulas)
+        margin = 1e-12 if any(x.has(SpectralRadius) for x in self.assumed) else 0
+        for index in range(count):
+            if index == len(self._trials):
+                if (candidate := next(self._candidates, None)) is None:
+                    return
+                is_allowed = all(candidate[1](x) > margin for x in self.assumed)
+                self._trials.append(candidate if is_allowed else None)
+            if trial := self._trials[index]:
+                yield trial
 
     @property
     def holds_at_values(self) -> bool:
         """Whether the model's own values meet the assumptions."""
-        return all(Point(self.values, self.parts)(quantity) > 0 for quantity in self.assumed)
+        point = Point(self.values, self.parts)
+        return all(point(quantity) > 0 for quantity in self.assumed)
 
-    @functools.cached_property
-    def _rough(self) -> bool:
-        return any(quantity.has(SpectralRadius) for quantity in self.assumed)
-
-    def sign(self, expr: sp.Expr, seconds: float = _SECONDS_EACH) -> int | None:
+    def sign(self, expr: sp.Expr, effort: int = FULL_EFFORT) -> int | None:
         """Return the sign that an expression is proved to have throughout the region."""
         if expr.is_Rational:
             return int(sp.sign(expr))
-        began, seconds = time.process_time(), min(seconds, _SECONDS_IN_ALL - self.spent)
+        if self.seconds_left <= 0:
+            return None
+        allowed = min(effort, max(self.steps_left, SMALL_EFFORT / 10))
+        began, budget = time.process_time(), Budget(allowed)
+        prove = functools.partial(proved_sign, expr, self.parts, self.ranges, self.assumed, budget)
         try:
-            with contextlib.suppress(NoClosedForm, ZeroDivisionError):
-                if seconds > 0:
-                    return within(
-                        seconds, lambda: proved_sign(expr, self.parts, self.ranges, self.assumed)
-                    )
+            return within(self.seconds_left, prove)
+        except (NoClosedForm, ZeroDivisionError):
             return None
         finally:
-            self.spent += time.process_time() - began
+            self.steps_left -= allowed - max(budget.steps, 0)
+            self.seconds_left -= time.process_time() - began
 
-    def _failure(self, expr: sp.Expr, count: int) -> tuple[Mapping[sp.Symbol, Any], Point] | None:
-        return next((trial for trial in self.points(count) if trial[1](expr) <= 0), None)
+    def _failure(self, expr: sp.Expr, count: int) -> Mapping[sp.Symbol, Any] | None:
+        """Find values at which an expression is negative or exactly zero."""
+        for inputs, point in self.points(count):
+            value = point(expr)
+            if value < 0 or (value == 0 and self._vanishes(expr, inputs)):
+                return inputs
+        return None
 
-    def decide(self, formula: Formula, factor: int) -> Condition:
+    def _vanishes(self, expr: sp.Expr, inputs: Mapping[sp.Symbol, Any]) -> bool:
+        """Tell a true zero from a difference that is lost in fifty digits."""
+        exact = dict(inputs)
+        for name, part in needed([expr], self.parts):
+            exact[name] = part.xreplace(exact)
+        return bool(expr.xreplace(exact) == 0)
+
+    def decide(self, formula: Formula, factor: int, effort: int = FULL_EFFORT) -> Condition:
         """Settle whether a formula is positive."""
-        expr = formula.expression
+        expr, sign = formula.expression, None
         failure = self._failure(expr, _FIRST_TRIALS)
-        if failure is None:
-            if (sign := self.sign(expr)) == 1:
-                return Condition(formula, "proved", 1, None, factor)
+        if not formula.free_symbols and abs(value := Point({}, formula.parts)(expr)) > 0:
+            sign = 1 if value > 0 else -1
+        elif failure is None or not any(at(expr) > 0 for _, at in self.points(_FIRST_TRIALS)):
+            sign = self.sign(expr, effort)
+        if sign == 1:
+            return Condition(formula, "proved", sign, None, factor)
+        if failure is None and (sign is not None or effort == FULL_EFFORT):
             failure = self._failure(expr, _TRIALS)
-        else:
-            mixed = any(point(expr) > 0 for _, point in self.points(_FIRST_TRIALS))
-            sign = None if mixed else self.sign(expr)
         if failure is None:
-            return Condition(
-                formula, "undecided" if sign is None else "refuted", sign, None, factor
-            )
-        inputs, point = failure
-        sign = -1 if not inputs and point(expr) < 0 else sign  # a plain number
-        witness = Named({name: float(value) for name, value in inputs.items()})
+            status = "undecided" if sign is None else "refuted"
+            return Condition(formula, status, sign, None, factor)
+        witness = Named({name: float(value) for name, value in failure.items()})
         return Condition(formula, "refuted", sign, witness, factor)

@@ -25,7 +25,7 @@ from .roots import nested_solutions
 from .witness import trial_points
 
 _MOST_STATES = 7
-_SECONDS = 4
+_SECONDS = 10
 _PROBES = 120
 
 
@@ -77,7 +77,8 @@ class Equilibrium(Displayed):
             value = None if formula is not None and formula.is_Integer else value
             rows.append([x for x in (star, formula, value) if x is not None])
         blocks: list[Block] = [Equations(rows)]
-        blocks += [Paragraph("where"), Equations(list(parts.items()))] if parts else []
+        if parts:
+            blocks += [Paragraph("where"), Equations(list(parts.items()))]
         if self.abscissa is not None:
             word = {-1: "stable", 0: "marginal", 1: "unstable"}[int(np.sign(self.abscissa))]
             rate = float(f"{self.abscissa:.3g}")
@@ -112,33 +113,33 @@ def _solve(
     # The last infected state is solved for last, so that the others are written through it.
     unknowns = sorted(rates, key=lambda s: -infected.index(s) if s in infected else 1)
     roots = nested_solutions(list(rates.values()), unknowns)
-    found = []
+    found, complete = [], None not in roots
     for root in filter(None, roots):
-        levels = {
-            stars.get(s, s): x.xreplace(stars)
-            for s, x in (root | removed.eliminated(start)).items()
-        }
+        solved = root | removed.eliminated(start)
+        levels = {stars.get(s, s): x.xreplace(stars) for s, x in solved.items()}
         parts = (*constant_definitions(model).items(), *in_order(levels).items())
         sick = sp.Add(*(stars[state] for state in infected))
         residuals = [rate.xreplace(stars) for rate in rates.values()]
-        for _, point in trial_points(
-            [*levels, *residuals], parts, model.values, model.ranges, _PROBES
-        ):
-            is_population = all(point(star) >= 0 for star in stars.values()) and point(sick) > 0
-            if is_population and all(abs(point(x)) < 1e-25 for x in residuals):
+        probes = trial_points([*levels, *residuals], parts, model.values, model.ranges, _PROBES)
+        is_doubtful = False
+        for _, point in probes:
+            if not abs(point(sick)) > 0 or not all(abs(point(x)) < 1e-25 for x in residuals):
+                continue
+            if all(point(star) >= 0 for star in stars.values()):
                 found.append(_tidied(model, parts, list(stars.values())))
                 break
-    return found, None not in roots
+            is_doubtful = True
+        else:  # no population at the model's values; without values, it may yet be one somewhere
+            complete &= not (is_doubtful and bool(model.missing_values))
+    return found, complete
 
 
 def _tidied(model: Model, parts: Parts, stars: list[sp.Symbol]) -> Parts:
     """Write each level in the parameters where that is short, and name a quadratic's parts."""
     names, point = Names(model), typical_point(model)
     point.define(parts)
-    own, renamed = (
-        [part for part in parts if part[0] not in names.table],
-        dict[sp.Symbol, sp.Expr](),
-    )
+    own = [part for part in parts if part[0] not in names.table]
+    renamed: dict[sp.Symbol, sp.Expr] = {}
     plain = tuple((s, x) for s, x in own if s in stars and not x.atoms(sp.Dummy))
     for name, level in own:
         most = max(24, sp.count_ops(level))

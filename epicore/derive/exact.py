@@ -13,10 +13,23 @@ import sympy as sp
 from sympy.polys.rings import PolyElement, PolyRing
 
 from ..describe.names import by_name
+from .factoring import MOST_TERMS, pieces, without_monomial
 from .limits import NoClosedForm
 
-MOST_TERMS_TO_FACTOR = 80
-_MOST_WORK = 10**8
+_LARGEST_PRODUCT = 10**7  # pairs of terms
+
+
+@dataclass
+class Budget:
+    """The steps that some algebra may still take. Unlike seconds, they are alike everywhere."""
+
+    steps: float = math.inf
+
+    def spend(self, steps: int) -> None:
+        """Count steps that are about to be taken, or give up."""
+        self.steps -= steps
+        if self.steps < 0 or steps > _LARGEST_PRODUCT:
+            raise NoClosedForm("the polynomials grow too large")
 
 
 @dataclass(frozen=True)
@@ -63,7 +76,8 @@ class Algebra:
     `meanings` says what a symbol stands for; without an entry, it stands for itself.
     """
 
-    def __init__(self, expressions: Iterable[sp.Expr]) -> None:
+    def __init__(self, expressions: Iterable[sp.Expr], budget: Budget | None = None) -> None:
+        self.budget = budget or Budget()
         atoms = set().union(*map(opaque_pieces, expressions))
         symbols = by_name(atom for atom in atoms if atom.is_Symbol)
         self.atoms = symbols + sorted(atoms - set(symbols), key=sp.default_sort_key)
@@ -91,24 +105,27 @@ class Algebra:
         """Take the number and the monomial out of a polynomial."""
         if not polynomial:
             return Product(sp.QQ.zero, {})
-        number, rest = polynomial.primitive()
-        lowest = tuple(map(min, zip(*rest, strict=True)))
-        rest = rest.quo_term((lowest, 1)) if any(lowest) else rest
-        number, rest = (-number, -rest) if rest.LC < 0 else (number, rest)
+        self.budget.spend(10 + len(polynomial))
+        number, lowest, rest = without_monomial(polynomial)
         factors = {x: n for x, n in zip(self.ring.gens, lowest, strict=True) if n}
-        return Product(sp.QQ(number), factors | ({} if rest == 1 else {rest.copy(): 1}))
+        if rest != 1:
+            factors[rest] = 1
+        return Product(sp.QQ(number), factors)
 
     def sum(self, terms: Iterable[Product]) -> Product:
         """Add quantities, keeping the factors that they share."""
         terms = [term for term in terms if term.number]
         present = dict.fromkeys(factor for term in terms for factor in term.factors)
         shared = {f: min(term.factors.get(f, 0) for term in terms) for f in present}
-        scale, total = math.lcm(*(term.number.denominator for term in terms)), self.ring.zero
+        scale = math.lcm(*(term.number.denominator for term in terms))
+        total = self.ring.zero
         for term in terms:
-            powers = [f**n for f in shared if (n := term.factors.get(f, 0) - shared[f])]
-            if len(total) + math.prod(map(len, powers)) > _MOST_WORK:
-                raise NoClosedForm("the polynomials grow too large")
-            total += math.prod(sorted(powers, key=len), start=self.ring(int(term.number * scale)))
+            expanded = self.ring(int(term.number * scale))
+            for factor in sorted(shared, key=len):
+                for _ in range(term.factors.get(factor, 0) - shared[factor]):
+                    self.budget.spend(len(expanded) * len(factor))
+                    expanded *= factor
+            total += expanded
         return Product(sp.QQ(1, scale), shared) * self.product(total)
 
     def coefficients(self, polynomial: PolyElement, x: PolyElement) -> list[Product]:
@@ -140,21 +157,29 @@ class Algebra:
                 return even, odd, radicand
         return None
 
-    def cancelled(self, quantity: Product) -> Product:
-        """Split the factors of a quantity as far as is quick, so that common ones cancel."""
-        factors = dict(quantity.factors)
-        for small in sorted((f for f in factors if len(f) > 1), key=len):
-            for large in [f for f in factors if factors[f] * factors.get(small, 0) < 0]:
-                if len(large) >= len(small) and not (division := large.div(small))[1]:
-                    power = factors[large]
-                    swap = Product(sp.QQ.one, {large: -power, small: power})
-                    return self.cancelled(quantity * swap * self.product(division[0]) ** power)
+    def factored(self, quantity: Product) -> Product:
+        """Split the factors of a quantity as far as is quick."""
         result = Product(quantity.number, {})
-        for factor, power in factors.items():
-            is_small = 1 < len(factor) <= MOST_TERMS_TO_FACTOR
-            number, pieces = factor.factor_list() if is_small else (1, [(factor, 1)])
-            result *= Product(sp.QQ(number), dict(pieces)) ** power
+        for factor, power in quantity.factors.items():
+            self.budget.spend(5 * len(factor))
+            for piece in pieces(factor):
+                result *= Product(sp.QQ.one, {piece: power})
         return result
+
+    def cancelled(self, quantity: Product) -> Product:
+        """Factor a quantity, and divide its numerator and denominator by what they share."""
+        quantity = self.factored(quantity)
+        factors = quantity.factors
+        for small in sorted((f for f in factors if len(f) > 1), key=len):
+            for large, power in factors.items():
+                if power * factors[small] > 0 or len(large) <= MOST_TERMS:
+                    continue
+                self.budget.spend(len(large) ** 2 // 20)
+                quotient, remainder = large.div(small)
+                if not remainder:
+                    swap = Product(sp.QQ.one, {large: -power, small: power})
+                    return self.cancelled(quantity * swap * self.product(quotient) ** power)
+        return quantity
 
     def expression(self, quantity: Product) -> sp.Expr:
         """Convert back to SymPy."""

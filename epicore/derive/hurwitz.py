@@ -4,13 +4,15 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from ..describe.errors import ModelError
+from ..describe.expressions import as_expression
 
 
-def hurwitz_matrix(coefficients: Sequence[Any]) -> sp.Matrix:
+def hurwitz_matrix(coefficients: Any) -> sp.Matrix:
     """Return the matrix with entries a_(2j-i), for a_0 z^n + a_1 z^(n-1) + ... + a_n.
 
     Its leading k by k minor is the Hurwitz determinant H_k.
@@ -20,7 +22,12 @@ def hurwitz_matrix(coefficients: Sequence[Any]) -> sp.Matrix:
     >>> ec.hurwitz_matrix([1, 2, 3, 4])
     Matrix([[2, 4, 0], [1, 3, 0], [0, 2, 4]])
     """
-    degree, a = len(coefficients) - 1, dict(enumerate(coefficients))
+    if isinstance(coefficients, sp.Poly):
+        coefficients = coefficients.all_coeffs()
+    if not isinstance(coefficients, list | tuple | np.ndarray):
+        raise ModelError("Give a list of coefficients, the leading one first, as in [1, 2, 3].")
+    degree = len(coefficients) - 1
+    a = {k: c if isinstance(c, sp.Expr) else as_expression(c) for k, c in enumerate(coefficients)}
     if degree < 1:
         raise ModelError("A Hurwitz matrix needs two coefficients or more, the leading one first.")
     return sp.Matrix(degree, degree, lambda i, j: a.get(2 * j - i + 1, 0))
@@ -35,8 +42,10 @@ def determinant(coefficients: Sequence[sp.Expr], order: int) -> sp.Expr:
 
     @functools.cache
     def minor(columns: tuple[int, ...]) -> Any:
-        """Expand along the first of the last rows; most entries are zero."""
-        row, total = rows[order - len(columns)] if columns else [], domain.convert(int(not columns))
+        """Return the minor of the last rows and these columns; most entries are zero."""
+        if not columns:
+            return domain.one
+        row, total = rows[order - len(columns)], domain.zero
         for k, column in enumerate(columns):
             if row[column]:
                 total += (-1) ** k * row[column] * minor(columns[:k] + columns[k + 1 :])
@@ -60,8 +69,10 @@ def required(degree: int, form: int | str | None) -> tuple[list[int], list[int]]
         return list(range(1, degree + 1)), list(range(degree - 1, 1, -2))[::-1]
     if form not in (1, 2, 3, 4):
         raise ModelError("The Liénard-Chipart forms are numbered 1 to 4. Choose one, or none.")
-    alternate = range(degree - (form in (3, 4)), 0, -2)
-    return sorted({degree, *alternate}), list(range(1 + (form in (2, 4)), degree + 1, 2))
+    first_coefficient = degree if form in (1, 2) else degree - 1
+    first_order = 1 if form in (1, 3) else 2
+    coefficients = sorted({degree, *range(first_coefficient, 0, -2)})
+    return coefficients, list(range(first_order, degree + 1, 2))
 
 
 class Split(NamedTuple):
@@ -91,9 +102,6 @@ def locate_roots(coefficients: Sequence[sp.Rational]) -> str:
     for _ in range(rest.degree()):  # Routh's table: its first column holds H_k/H_(k-1)
         if not lower or lower[0] <= 0:
             return "unstable"
-        padded = [*lower[1:], 0]
-        upper, lower = (
-            lower,
-            [x - upper[0] * y / lower[0] for x, y in zip(upper[1:], padded, strict=False)],
-        )
+        pairs = zip(upper[1:], [*lower[1:], 0], strict=False)
+        upper, lower = lower, [x - upper[0] * y / lower[0] for x, y in pairs]
     return "marginal" if zeros or mirrored.degree() > 0 else "stable"

@@ -38,19 +38,19 @@ class Reduction:
     @property
     def notes(self) -> list[str]:
         """Say what was removed."""
-        notes = [f"Left out, as nothing depends on it: {listed(self.counters)}."] * bool(
-            self.counters
-        )
-        return notes + [
+        notes = [
             f"{state} is eliminated, as a total of {listed(law)} is conserved."
             for state, law in self.laws.items()
         ]
+        if self.counters:
+            notes.insert(0, f"Left out, as nothing depends on it: {listed(self.counters)}.")
+        return notes
 
 
 def reduction(
     model: Model, rates: Terms, infected: Sequence[sp.Symbol], free: Collection[sp.Symbol]
 ) -> Reduction:
-    """Find what can be removed whatever the `free` parameters are, with the rest at their values."""
+    """Find what can be removed whatever the `free` parameters are; the rest are fixed."""
     fixed = {name: value for name, value in model.values.items() if name not in free}
     zeros = {name: value for name, value in fixed.items() if value == 0}
     uses = {s: model.expand(rate).xreplace(zeros).free_symbols for s, rate in rates.items()}
@@ -84,10 +84,8 @@ def _null_space(entries: Entries, shape: tuple[int, int], model: Model) -> list[
     opaque = {f for x in entries.values() for f in x.atoms(sp.Symbol, sp.Function, sp.NumberSymbol)}
     opaque |= {p for x in entries.values() for p in x.atoms(sp.Pow) if not p.exp.is_Integer}
     sample = {atom: sp.Rational(f"{sampler({})(atom):.12f}") for atom in opaque}
-    guesses, point = (
-        solve({p: x.xreplace(sample) for p, x in entries.items()}),
-        generic_point(model),
-    )
+    guesses = solve({place: x.xreplace(sample) for place, x in entries.items()})
+    point = generic_point(model)
     for weights in guesses:
         totals = [sp.S.Zero] * shape[0]
         for (i, j), entry in entries.items():

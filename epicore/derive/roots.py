@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from ..describe.elements import written_out
+from .exact import Algebra, Budget
+from .limits import NoClosedForm
 from .naming import size
 
 Solution = dict[sp.Symbol, sp.Expr]
 _LARGEST_EQUATION = 1500
+_STEPS = 100_000
 
 
 def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Solution | None]:
@@ -35,8 +38,10 @@ def nested_solutions(
 
 
 def _factors(equation: sp.Expr, unknowns: list[sp.Symbol]) -> list[sp.Expr]:
-    numerator = sp.factor_terms(sp.together(equation)).as_numer_denom()[0]
-    factored = sp.factor(numerator) if numerator.is_rational_function(*unknowns) else numerator
+    factored = sp.factor_terms(sp.together(equation)).as_numer_denom()[0]
+    if factored.is_rational_function(*unknowns):
+        algebra = Algebra([factored], Budget(_STEPS))
+        factored = algebra.expression(algebra.factored(algebra(factored)))
     if factored == 0:
         return [factored]
     bases = (f.base if f.is_Pow and f.exp.is_positive else f for f in sp.Mul.make_args(factored))
@@ -49,7 +54,11 @@ def _branches(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[S
     if any(size(x) > _LARGEST_EQUATION for x in equations):
         yield None
         return
-    factored = [_factors(x, unknowns) for x in equations]
+    try:
+        factored = [_factors(x, unknowns) for x in equations]
+    except NoClosedForm:
+        yield None
+        return
     factored = [factors for factors in factored if factors != [0]]
     if [] in factored:
         return

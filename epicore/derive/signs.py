@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from ..describe.codegen import needed
-from .exact import MOST_TERMS_TO_FACTOR, ONE, Algebra, Product, opaque_pieces
+from .exact import ONE, Algebra, Budget, Product, opaque_pieces
 from .formula import Parts
 
 Ranges = Mapping[sp.Symbol, tuple[Any, Any]]
@@ -32,36 +32,37 @@ class Signs(Algebra):
         parts: Parts,
         ranges: Ranges,
         opaque: Collection[sp.Symbol] = (),
+        budget: Budget | None = None,
     ) -> None:
         parts = needed(expressions, parts)
         ends = [end for pair in ranges.values() for end in pair if sp.S(end).is_finite]
-        super().__init__([*expressions, *itertools.chain(*parts), *map(sp.S, ends)])
+        super().__init__([*expressions, *itertools.chain(*parts), *map(sp.S, ends)], budget)
         self.unsigned = {x for atom, x in self.generators.items() if not _is_positive(atom)}
         self.changes: list[tuple[PolyElement, Product]] = []
         for name in ranges.keys() & self.generators.keys():
             self._absorb(name, *map(sp.S, ranges[name]))
         for name, part in parts:
             value = self._with_powers(part)
-            if name not in opaque or self.sign(value) != 1:
-                self.meanings[name] = (
-                    self.cancelled(value) if min(value.factors.values(), default=0) < 0 else value
-                )
+            if name in opaque and self.sign(value) == 1:
+                continue
+            is_fraction = any(power < 0 for power in value.factors.values())
+            self.meanings[name] = self.cancelled(value) if is_fraction else value
         self.converted = [self._with_powers(expr) for expr in expressions]
 
     def _with_powers(self, expr: sp.Expr) -> Product:
         """Convert an expression, noting that a power of something positive is positive."""
         for atom in sorted(opaque_pieces(expr), key=sp.count_ops):
-            if atom.is_Pow and self._is_positive_sum(atom.base):
+            if atom.is_Pow and self._is_positive_as_written(atom.base):
                 self.unsigned.discard(self.generators[atom])
         return self(expr)
 
-    def _is_positive_sum(self, total: sp.Expr) -> bool:
+    def _is_positive_as_written(self, total: sp.Expr) -> bool:
         """See that (a - d)^2 + 4bc is positive before multiplying out hides it."""
+        if total.is_Mul and all(map(self._is_positive_as_written, total.args)):
+            return True
         terms = [self(term) for term in sp.Add.make_args(total)]
-        unsquared = [
-            Product(x.number, {f: n % 2 for f, n in x.factors.items() if n % 2}) for x in terms
-        ]
-        if all(self.sign(x) == 1 for x in unsquared) and any(self.sign(x) == 1 for x in terms):
+        signs = [self.sign(_without_squares(term)) for term in terms]
+        if set(signs) == {1} and any(self.sign(term) == 1 for term in terms):
             return True
         return self.sign(self(total)) == 1
 
@@ -81,8 +82,10 @@ class Signs(Algebra):
 
     def sign(self, quantity: Product) -> int | None:
         """Return 1, -1 or 0 where that is proved, and otherwise `None`."""
+        if not quantity.number:
+            return 0
         signs = {factor: self._sign_of(factor) for factor in quantity.factors}
-        if not quantity.number or any(s == 0 < quantity.factors[f] for f, s in signs.items()):
+        if any(signs[factor] == 0 and power > 0 for factor, power in quantity.factors.items()):
             return 0
         if not all(signs.values()):
             return None
@@ -90,25 +93,26 @@ class Signs(Algebra):
         return (1 if quantity.number > 0 else -1) * (-1 if turns % 2 else 1)
 
     def _sign_of(self, polynomial: PolyElement) -> int | None:
+        self.budget.spend(5 + len(polynomial))
         free = [self.ring.index(x) for x in self.unsigned]
         powers = [[monomial[i] for i in free] for monomial in polynomial]
-        if not all(map(any, powers)) and not any(n % 2 for row in powers for n in row):
-            if len(signs := {c > 0 for c in polynomial.values()}) == 1:
-                return 1 if signs.pop() else -1
-            if not any(map(any, powers)) and (sign := self._sign_by_roots(polynomial)):
-                return sign
+        in_squares = not any(n % 2 for row in powers for n in row)
+        has_signed_term = not all(map(any, powers))
+        signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.values()}
+        if in_squares and has_signed_term and len(signs) == 1:
+            return signs.pop()
+        if not any(map(any, powers)) and (sign := self._sign_by_roots(polynomial)):
+            return sign
         if split := self.around_root(polynomial):
             return self._sign_with_root(*split)
-        if 2 < len(polynomial) <= MOST_TERMS_TO_FACTOR:
-            number, factors = polynomial.factor_list()
-            if len(factors) > 1:
-                return self.sign(Product(sp.QQ(number), dict(factors)))
-        return None
+        factored = self.factored(Product(sp.QQ.one, {polynomial: 1}))
+        return self.sign(factored) if len(factored.factors) > 1 else None
 
     def _sign_by_roots(self, polynomial: PolyElement) -> int | None:
         """Use Sturm's theorem on a polynomial in one variable, or a homogeneous one in two."""
         used = [i for i, degree in enumerate(polynomial.degrees()) if degree]
-        if len(used) > 1 + (len(set(map(sum, polynomial))) == 1):
+        is_homogeneous = len(set(map(sum, polynomial))) == 1
+        if len(used) > (2 if is_homogeneous else 1):
             return None
         single = sp.Poly.from_dict({(m[used[0]],): c for m, c in polynomial.items()}, sp.Dummy())
         return None if single.count_roots(0) else int(sp.sign(single.LC()))
@@ -118,10 +122,14 @@ class Signs(Algebra):
         first, second = self.sign(even), self.sign(odd)
         if second == 0 or (first and first == second):
             return first
-        norm = self.sign(self.sum([even**2, -(odd**2) * radicand])) if first or second else None
+        if not first and not second:
+            return None
+        norm = self.sign(self.sum([even**2, -(odd**2) * radicand]))
+        if norm is None:
+            return None
         if norm == 0:
             return 0 if first and second else None
-        return None if norm is None else first if norm == 1 else second
+        return first if norm == 1 else second
 
     def radicand(self, root: sp.Expr) -> Product:
         """Return what stands under a root, in the present variables."""
@@ -129,6 +137,7 @@ class Signs(Algebra):
 
     def consequences(self, quantity: Product) -> Iterator[Product]:
         """Yield polynomials that are positive wherever a quantity is."""
+        quantity = self.factored(quantity)
         known = {f: self._sign_of(f) for f in quantity.factors}
         rest = {f: n % 2 for f, n in quantity.factors.items() if not known[f] and n % 2}
         settled = {f: n for f, n in quantity.factors.items() if known[f]}
@@ -156,10 +165,14 @@ class Signs(Algebra):
             for atom, x in self.generators.items():
                 if atom.is_Symbol and x not in self.unsigned and polynomial.degree(x) == 1:
                     rest, slope = (turn * c for c in self.coefficients(polynomial, x))
-                    signs = self.sign(rest), self.sign(slope)
-                    if signs in ((1, -1), (-1, 1)):
-                        stretch = self.sum([ONE, self.product(x)]) ** signs[1]  # type: ignore[operator]
+                    turning = self.sign(slope)
+                    if turning and self.sign(rest) == -turning:
+                        stretch = self.sum([ONE, self.product(x)]) ** turning
                         yield x, -rest * slope**-1 * stretch
+
+
+def _without_squares(quantity: Product) -> Product:
+    return Product(quantity.number, {f: 1 for f, power in quantity.factors.items() if power % 2})
 
 
 def _is_positive(atom: sp.Expr) -> bool:
@@ -167,18 +180,23 @@ def _is_positive(atom: sp.Expr) -> bool:
 
 
 def proved_sign(
-    expr: sp.Expr, parts: Parts = (), ranges: Ranges | None = None, assumed: Iterable[sp.Expr] = ()
+    expr: sp.Expr,
+    parts: Parts = (),
+    ranges: Ranges | None = None,
+    assumed: Iterable[sp.Expr] = (),
+    budget: Budget | None = None,
 ) -> int | None:
     """Return the sign of a formula wherever the `assumed` are positive, or `None` if unproved.
 
-    Symbols are positive, or strictly inside their ranges. The caller sets a time limit.
+    Symbols are positive, or strictly inside their ranges. Named parts are first taken as free
+    positive numbers, which keeps the polynomials short, and are written out only if that fails.
     """
     assumed = list(assumed)
     names = [name for name, part in needed([expr, *assumed], parts) if not part.is_number]
     stars = [name for name in names if name.name.endswith("_star")]
     for opaque in dict.fromkeys(map(tuple, (names, stars, ()))):
         for given in dict.fromkeys([(), tuple(assumed)]):
-            signs = Signs([expr, *given], parts, ranges or {}, opaque)
+            signs = Signs([expr, *given], parts, ranges or {}, opaque, budget)
             quantity, *conditions = signs.converted
             sign = _sign_assuming(signs, quantity, conditions) if given else signs.sign(quantity)
             if sign is not None:

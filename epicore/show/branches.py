@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 
-from ..compute.branches import BifurcationDiagram, Branch
+from ..compute.diagram import BifurcationDiagram, Branch
 from ..describe.evaluation import quantity
 from ..describe.names import Named
 from .plots import axes_or_new, axis_label, plain
@@ -32,10 +32,8 @@ def plot_branches(diagram: BifurcationDiagram, ax: Axes | None, show: Any) -> Ax
     for branch in diagram.branches:
         _draw_branch(ax, branch, shown, "endemic", colour("I"))
     for point in diagram.points:
-        value, states = (
-            np.array([point.value]),
-            Named({s: np.array([x]) for s, x in point.states.items()}),
-        )
+        value = np.array([point.value])
+        states = Named({state: np.array([x]) for state, x in point.states.items()})
         height = Branch(model, diagram.parameter, value, states, value > 0)[shown]
         name = "$R_0 = 1$" if point.kind == "threshold" else point.kind
         ax.plot(value, height, _MARKERS[point.kind], color="k", markerfacecolor="w", label=name)
@@ -48,7 +46,7 @@ def plot_branches(diagram: BifurcationDiagram, ax: Axes | None, show: Any) -> Ax
         ax.set_ylabel(axis_label(model, shown))
     else:
         unit = plain(model.unit(diagram.infected[0]))
-        ax.set_ylabel("all infected" + f" ({unit})" * bool(unit))
+        ax.set_ylabel(f"all infected ({unit})" if unit else "all infected")
     handles, names = ax.get_legend_handles_labels()
     unique = dict(zip(names, handles, strict=True))
     ax.legend(unique.values(), unique, fontsize="small")

@@ -1,0 +1,70 @@
+"""Factors of a short polynomial in many variables.
+
+SymPy's general method is random, and can take minutes over a dozen variables. In a compartmental
+model nearly every factor lacks some variable x, and so divides each coefficient of a power of x.
+"""
+
+import math
+
+from sympy.polys.rings import PolyElement, PolyRing
+
+MOST_TERMS = 300
+_MOST_GENERAL = 400  # terms times variables, for SymPy's method
+
+
+def without_monomial(polynomial: PolyElement) -> tuple[int, tuple[int, ...], PolyElement]:
+    """Split a polynomial into a number, the exponents of a monomial, and the rest."""
+    number, rest = polynomial.primitive()
+    lowest = tuple(map(min, zip(*rest, strict=True)))
+    if any(lowest):
+        rest = rest.quo_term((lowest, 1))
+    if rest.LC < 0:
+        number, rest = -number, -rest
+    return number, lowest, rest.copy()
+
+
+def pieces(polynomial: PolyElement) -> list[PolyElement]:
+    """Return factors whose product is the polynomial, which must come from `without_monomial`.
+
+    They are irreducible unless that would take long.
+    """
+    if len(polynomial) == 1 or len(polynomial) > MOST_TERMS:
+        return [] if polynomial == 1 else [polynomial]
+    degrees = polynomial.degrees()
+    used = sorted((i for i, degree in enumerate(degrees) if degree), key=degrees.__getitem__)
+    for index in used:
+        if found := _factor_without(polynomial, index):
+            return [found[0], *pieces(found[1])]
+        if degrees[index] == 1 or _stays_whole(polynomial, index):
+            return [polynomial]
+    if len(polynomial) * len(used) > _MOST_GENERAL:
+        return [polynomial]
+    return _in_general(polynomial, sorted(used))
+
+
+def _factor_without(polynomial: PolyElement, index: int) -> tuple[PolyElement, PolyElement] | None:
+    """Find a factor that lacks one variable. Return it and the quotient."""
+    powers = sorted({monomial[index] for monomial in polynomial})
+    shortest = min((polynomial.coeff_wrt(index, n) for n in powers), key=len)
+    for candidate in pieces(without_monomial(shortest)[2]):
+        quotient, remainder = polynomial.div(candidate)
+        if not remainder:
+            return candidate, quotient.copy()
+    return None
+
+
+def _stays_whole(polynomial: PolyElement, index: int) -> bool:
+    """Tell whether the polynomial is irreducible with numbers for all variables but one."""
+    line = PolyRing("x", polynomial.ring.domain)
+    image = line.zero
+    for monomial, coefficient in polynomial.items():
+        others = ((7 + i * (i + 4)) ** n for i, n in enumerate(monomial) if n and i != index)
+        image += coefficient * math.prod(others) * line.gens[0] ** monomial[index]
+    return [power for _, power in image.factor_list()[1]] == [1]
+
+
+def _in_general(polynomial: PolyElement, used: list[int]) -> list[PolyElement]:
+    ring = polynomial.ring
+    small = PolyRing([ring.symbols[i] for i in used], ring.domain)
+    factors = polynomial.set_ring(small).factor_list()[1]
+    return [without_monomial(f.set_ring(ring))[2] for f, power in factors for _ in range(power)]
