@@ -21,9 +21,8 @@ class Progress:
     def advance(self, note: str = "", steps: int = 1) -> None:
         """Record finished steps."""
         self.done += steps
-        if self.enabled is False or (time.monotonic() < self._due and self.done != self.total):
-            return
-        if time.monotonic() >= self._due or self._width:
+        is_due = self.enabled is not False and time.monotonic() >= self._due
+        if is_due or (self._width and self.done == self.total):
             count = f"{self.done} of {self.total}" if self.total else f"step {self.done}"
             self._write(f"{self.label}: {count} {note}".rstrip())
             self._due = time.monotonic() + _PAUSE_SECONDS

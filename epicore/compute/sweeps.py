@@ -2,13 +2,12 @@
 
 import contextlib
 import functools
-import itertools
-from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, as_completed
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-import contourpy
 import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
@@ -21,11 +20,12 @@ from ..describe.evaluation import constant_definitions, quantity, require_values
 from ..describe.model import Model
 from ..describe.names import Named, by_name, find, listed
 from ..describe.page import Block, Displayed, Paragraph
+from .points import at_each
 from .progress import Progress
 
+Grids = Mapping[sp.Symbol, np.ndarray]
 _MOST_POINTS = 10_000_000
-_TASKS = 200
-_LEVELS = {"r0": 1.0, "growth_rate": 0.0}
+_BLOCK = 5000  # points at once, so that a matrix for each fits in memory
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,29 +59,48 @@ class Sweep(Displayed):
         """
         if (level := self.level if level is None else level) is None:
             raise ModelError("This quantity has no natural threshold. Give a level.")
-        grids, gaps = list(self.axes.values()), self.values - level
-        if len(grids) == 2:
-            lines = contourpy.contour_generator(z=np.ma.masked_invalid(gaps.T)).lines(0.0)
-            return [np.array([self._on_edge(place, level) for place in line]) for line in lines]
-        crossings = np.flatnonzero(gaps[:-1] * gaps[1:] < 0)
-        places = [
-            *np.flatnonzero(gaps == 0),
-            *(i + gaps[i] / (gaps[i] - gaps[i + 1]) for i in crossings),
-        ]
-        return np.array([self._on_edge([place], level)[0] for place in sorted(places)])
+        gaps = self.values - level
+        if gaps.ndim == 2:
+            return self._curves(gaps, level)
+        places = [float(i) for i in np.flatnonzero(gaps == 0)]
+        for i in np.flatnonzero(np.sign(gaps[:-1]) * np.sign(gaps[1:]) < 0):
+            places.append(i + gaps[i] / (gaps[i] - gaps[i + 1]))
+        roots = np.array([self._crossing([place], level)[0] for place in sorted(places)])
+        return roots[~np.isnan(roots)]
 
-    def _on_edge(self, place: Any, level: float) -> list[float]:
-        """Turn fractional indices into parameter values, solving along the edge of the cell."""
-        grids = list(self.axes.values())
+    def _curves(self, gaps: np.ndarray, level: float) -> list[np.ndarray]:
+        import contourpy
+
+        curves = []
+        lines: Any = contourpy.contour_generator(z=np.ma.masked_invalid(gaps.T)).lines(0.0)
+        for line in lines:
+            points = np.array([self._crossing(place, level) for place in line])
+            whole = np.ma.clump_unmasked(np.ma.masked_invalid(points.sum(axis=1)))
+            curves += [points[stretch] for stretch in whole]
+        return curves
+
+    def _crossing(self, place: Sequence[float], level: float) -> list[float]:
+        """Turn fractional indices into parameter values, solving along the edge of the cell.
+
+        The result holds NaN if the quantity jumps past the level, as it does at a pole.
+        """
+        grids, exact = list(self.axes.values()), self._exact
         point = [
             float(np.interp(i, np.arange(len(g)), g)) for i, g in zip(place, grids, strict=True)
         ]
-        moving = [k for k, index in enumerate(place) if abs(index - round(index)) > 1e-9]
-        if (exact := self._exact) and len(moving) == 1:
-            k, ends = moving[0], grids[moving[0]][int(place[moving[0]]) :][:2]
-            with contextlib.suppress(ValueError, RuntimeError):
-                gap = lambda x: exact(*point[:k], x, *point[k + 1 :]) - level  # noqa: E731
-                point[k] = brentq(gap, *ends, xtol=1e-13 * np.abs(ends).max())
+        between = [k for k, index in enumerate(place) if abs(index - round(index)) > 1e-9]
+        if exact is None or len(between) != 1:
+            return point
+        k = between[0]
+        ends = grids[k][int(place[k]) :][:2]
+
+        def gap(x: float) -> float:
+            return exact(*point[:k], x, *point[k + 1 :]) - level
+
+        with contextlib.suppress(ValueError, RuntimeError):
+            root = brentq(gap, *ends, xtol=1e-13 * np.abs(ends).max())
+            is_root = abs(gap(root)) <= 1e-3 * max(abs(gap(end)) for end in ends)
+            point[k] = root if is_root else math.nan
         return point
 
     def plot(self, ax: Any = None, level: float | None = None) -> Any:
@@ -114,7 +133,7 @@ def sweep(
     Parameters
     ----------
     axes : mapping
-        The values to take for each parameter, or for an initial value such as `"I(0)"`.
+        Rising or falling values for each parameter, or for an initial value such as `"I(0)"`.
     quantity : "r0", "growth_rate", formula or function, optional
         A function is given the model at each point, and returns a number.
     executor : concurrent.futures.Executor, optional
@@ -128,28 +147,36 @@ def sweep(
     >>> result.values, result.threshold()
     (array([0.5, 1.5, 2.5, 3.5]), array([0.2]))
     """
+    if not isinstance(model, Model):
+        raise ModelError("Give the model first, as in sweep(model, {'beta': [0.1, 0.2]}).")
+    if not isinstance(executor, Executor | None):
+        raise ModelError("Give a concurrent.futures executor. For Dask, use client.get_executor().")
     grids = _checked_axes(model, axes)
     require_values(model.with_values({name: float(grid[0]) for name, grid in grids.items()}))
-    key = quantity.lower().replace("r_0", "r0") if isinstance(quantity, str) else None
-    name, exact, each = _ways(model, grids, key if key in _LEVELS else quantity)
+    ways = _ways(model, grids, quantity)
     mesh = np.meshgrid(*grids.values(), indexing="ij")
-    values = np.array(exact(*mesh), float) if exact else np.full(mesh[0].shape, np.nan)
-    # The general formula may break down where a rate is zero, though the model does not.
-    doubtful = ~np.isfinite(values) & (np.any(np.array(mesh) == 0, axis=0) if exact else True)
-    faults = []
-    if each and doubtful.any():
-        points = [
-            dict(zip(grids, row, strict=True)) for row in np.array(mesh).T[doubtful.T].tolist()
-        ]
-        results = _run(functools.partial(_chunk, model, each), points, executor, progress)
-        values.T[doubtful.T] = [np.nan if isinstance(x, str) else x for x in results]
-        faults = [x for x in results if isinstance(x, str)]
-    if not (known := np.isfinite(values)).any():
-        raise ModelError(f"The quantity exists nowhere on this grid. {''.join(faults[:1])}")
-    notes = [f"It has no value at {(~known).sum()} of them. {''.join(faults[:1])}"] * (
-        not known.all()
+    points = np.column_stack([axis.ravel() for axis in mesh])
+    values = np.full(len(points), np.nan)
+    if ways.on_arrays:
+        values = _in_blocks(ways.on_arrays, points, progress)
+    reasons = []
+    if ways.on_model:
+        if ways.on_arrays:
+            _forget_doubtful(model, ways.on_model, list(grids), points, values)
+        missing = np.flatnonzero(~np.isfinite(values))
+        wanted = [dict(zip(grids, row, strict=True)) for row in points[missing].tolist()]
+        outcomes = at_each(model, ways.on_model, wanted, executor, progress) if wanted else []
+        values[missing] = [np.nan if isinstance(x, str) else x for x in outcomes]
+        reasons = [x for x in outcomes if isinstance(x, str)]
+    unknown, reason = ~np.isfinite(values), "".join(reasons[:1])
+    if unknown.all():
+        raise ModelError(f"The quantity exists nowhere on this grid. {reason}".strip())
+    values[unknown] = np.nan
+    notes = (
+        (f"It has no value at {unknown.sum()} of them. {reason}".strip(),) if unknown.any() else ()
     )
-    return Sweep(model, name, Named(grids), values, _LEVELS.get(key or ""), tuple(notes), exact)
+    values = values.reshape(mesh[0].shape)
+    return Sweep(model, ways.name, Named(grids), values, ways.level, notes, ways.on_arrays)
 
 
 def _checked_axes(model: Model, axes: Mapping[Any, Any]) -> dict[sp.Symbol, np.ndarray]:
@@ -158,98 +185,118 @@ def _checked_axes(model: Model, axes: Mapping[Any, Any]) -> dict[sp.Symbol, np.n
     grids = {}
     for key, given in axes.items():
         is_start = str(key).endswith("(0)")
-        name = find(key[:-3], model.states, "a state") if is_start else parameter_of(model, key)
+        name = (
+            find(str(key)[:-3], model.states, "a state") if is_start else parameter_of(model, key)
+        )
         try:
             grid = np.array(given, float)
         except (TypeError, ValueError):
             grid = np.empty(0)
         if grid.ndim != 1 or len(grid) < 2 or not np.isfinite(grid).all() or name in grids:
             raise ModelError(f"Give {name} one list of two or more numbers, such as np.linspace.")
-        for end in (grid.min(), grid.max()):
+        if not ((np.diff(grid) > 0).all() or (np.diff(grid) < 0).all()):
+            raise ModelError(f"The values of {name} must rise or fall throughout. Sort them.")
+        for end in grid[[0, -1]]:
             model.with_values({name: float(end)})  # refuses a value that is out of range
         grids[name] = grid
-    if np.prod([len(grid) for grid in grids.values()]) > _MOST_POINTS:
+    if math.prod(map(len, grids.values())) > _MOST_POINTS:
         raise ModelError(f"The grid has over {_MOST_POINTS} points. Use fewer.")
     return grids
 
 
-def _ways(model: Model, grids: Mapping[sp.Symbol, np.ndarray], item: Any) -> tuple[Any, Any, Any]:
-    """Return a quantity's name, its function on arrays, and its function on one model."""
+class _Ways(NamedTuple):
+    """A quantity as a function of arrays of parameter values, of one model, or of either."""
+
+    name: Any
+    on_arrays: Callable[..., Any] | None
+    on_model: Callable[[Model], Any] | None
+    level: float | None = None
+
+
+def _ways(model: Model, grids: Grids, item: Any) -> _Ways:
     if callable(item) and not isinstance(item, sp.Basic):
-        return (
-            getattr(item, "__name__", "value").replace("<lambda>", "value").replace("_", " "),
-            None,
-            item,
-        )
-    if isinstance(item, str) and item in _LEVELS:
-        name, each = (R0, _r0) if item == "r0" else ("growth rate", _growth_rate)
-        with contextlib.suppress(ModelError):
-            middle = {p: float(np.sort(grid)[len(grid) // 2]) for p, grid in grids.items()}
+        name = getattr(item, "__name__", "value").replace("<lambda>", "value")
+        return _Ways(name.replace("_", " ").strip(), None, item)
+    if not isinstance(item, str) or item not in ("r0", "R0", "R_0", "growth_rate"):
+        return _formula_ways(model, grids, item)
+    if item == "growth_rate":
+        ways, from_formulas = _Ways("growth rate", None, _growth_rate, 0.0), _growth_rates
+    else:
+        ways, from_formulas = _Ways(R0, None, _r0, 1.0), _r0s
+    middle = {name: float(grid[len(grid) // 2]) for name, grid in grids.items()}
+    with contextlib.suppress(ModelError):
+        if set(grids).isdisjoint(model.states):
             ngm = next_generation(model.with_values(middle))
-            if ngm.general and not any(p in model.states for p in grids):
-                return name, functools.partial(_from_formulas, ngm, item, list(grids)), each
-        return name, None, each
+            if ngm.general:
+                return ways._replace(on_arrays=functools.partial(from_formulas, ngm, list(grids)))
+    return ways
+
+
+def _formula_ways(model: Model, grids: Grids, item: Any) -> _Ways:
     if not isinstance(item, Formula):
         expr = quantity(model, item)
         item = Formula(expr, expr, tuple(constant_definitions(model).items()))
-    if states := by_name(
-        model.expand(sp.Tuple(*item.free_symbols, *grids)).free_symbols & set(model.states)
-    ):
+    if not isinstance(item.expression, sp.Expr) or item.expression.is_Matrix:
+        raise ModelError(f"{item.name} is not one number. Give a formula for one.")
+    if item.free_symbols & item.numerical:
+        raise ModelError(f"{item.name} was found numerically. Give 'r0', or a function of a model.")
+    named = model.expand(sp.Tuple(*item.free_symbols, *grids)).free_symbols
+    if states := by_name(named & set(model.states)):
         raise ModelError(f"{listed(states)} is a state. Give a function that simulates the model.")
-    fixed = {p: float(x) for p, x in model.values.items() if p in item.free_symbols}
+    values = {**item.values, **model.values, **dict.fromkeys(grids, 0.0)}
+    formula = replace(item, values={name: float(x) for name, x in values.items()})
 
-    def evaluate(*values: Any) -> Any:
-        used = {p: x for p, x in zip(grids, values, strict=True) if p in item.free_symbols}
-        return item.evaluate(fixed | used) + 0 * sum(values)
+    def on_arrays(*arrays: Any) -> Any:
+        return formula.evaluate(dict(zip(grids, arrays, strict=True)))
 
-    return item.name, evaluate, None
+    return _Ways(item.name, on_arrays, None, 1.0 if item.name == R0 else None)
 
 
-def _from_formulas(ngm: NextGeneration, key: str, names: list[sp.Symbol], *values: Any) -> Any:
-    given = dict(zip(names, values, strict=True))
-    r0 = ngm.r0.evaluate(given)
-    if key == "r0":
-        return r0
-    matrices = np.nan_to_num(ngm.F.evaluate(given) - ngm.V.evaluate(given), posinf=0, neginf=0)
-    return np.linalg.eigvals(matrices).real.max(axis=-1) + 0 * r0
+def _in_blocks(function: Callable[..., Any], points: np.ndarray, shown: bool | None) -> np.ndarray:
+    values = np.empty(len(points))
+    with Progress("Sweep", len(points), shown if len(points) > _BLOCK else False) as progress:
+        for start in range(0, len(points), _BLOCK):
+            block = points[start : start + _BLOCK]
+            values[start : start + _BLOCK] = function(*block.T)
+            progress.advance(steps=len(block))
+    return values
+
+
+def _forget_doubtful(
+    model: Model,
+    on_model: Callable[[Model], Any],
+    names: list[sp.Symbol],
+    points: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Blank each edge on which a parameter is zero, if the model there disagrees with the formula.
+
+    Without births, say, the disease-free state is no longer the limit of the general one.
+    """
+    for is_zero in (points == 0).T:
+        if len(edge := np.flatnonzero(is_zero & np.isfinite(values))):
+            probe = edge[len(edge) // 2]
+            point = dict(zip(names, points[probe].tolist(), strict=True))
+            (outcome,) = at_each(model, on_model, [point], progress=False)
+            if isinstance(outcome, str) or not np.isclose(outcome, values[probe], 1e-6, 1e-12):
+                values[edge] = np.nan
 
 
 def _r0(model: Model) -> float:
     return float(next_generation(model, symbolic=False).r0)
 
 
+def _r0s(ngm: NextGeneration, names: list[sp.Symbol], *arrays: Any) -> Any:
+    return ngm.r0.evaluate(dict(zip(names, arrays, strict=True)))
+
+
 def _growth_rate(model: Model) -> float | None:
     return next_generation(model, symbolic=False).growth_rate
 
 
-def _chunk(model: Model, each: Callable[[Model], Any], points: list[dict]) -> list[float | str]:
-    """Work out some points. One at which the model makes no sense gives the reason."""
-    results: list[float | str] = []
-    for point in points:
-        try:
-            results.append(float(each(model.with_values(point))))
-        except ModelError as error:
-            results.append(str(error))
-    return results
-
-
-def _run(
-    work: Callable[..., list], points: list, executor: Executor | None, shown: bool | None
-) -> list:
-    size = -(-len(points) // _TASKS) if executor else 1
-    chunks = [points[start : start + size] for start in range(0, len(points), size)]
-    with Progress("Sweep", len(points), shown) as progress:
-        if executor is None:
-            results = []
-            for chunk in chunks:
-                results += work(chunk)
-                progress.advance()
-            return results
-        futures = [executor.submit(work, chunk) for chunk in chunks]
-        try:
-            for future in as_completed(futures):
-                progress.advance(steps=len(future.result()))
-        finally:
-            for future in futures:
-                future.cancel()
-        return list(itertools.chain.from_iterable(future.result() for future in futures))
+def _growth_rates(ngm: NextGeneration, names: list[sp.Symbol], *arrays: Any) -> Any:
+    given = dict(zip(names, arrays, strict=True))
+    matrices = ngm.F.evaluate(given) - ngm.V.evaluate(given)
+    exists = np.isfinite(matrices).all(axis=(-2, -1)) & np.isfinite(ngm.r0.evaluate(given))
+    matrices[~exists] = 0
+    return np.where(exists, np.linalg.eigvals(matrices).real.max(axis=-1), np.nan)

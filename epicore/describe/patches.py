@@ -1,6 +1,5 @@
 """From a model of one patch to a model of many."""
 
-import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,15 +8,18 @@ import numpy as np
 import sympy as sp
 
 from .arguments import chosen_states
+from .codegen import needed
 from .elements import Event, Flow
 from .errors import ModelError
 from .expressions import as_expression, initial_symbol
-from .mixing import with_contacts_marked
+from .mixing import Contacts
 from .model import Model
-from .names import find, listed, symbol
+from .names import by_name, find, listed, nearest, symbol
+from .network import Route, filled, is_matrix, matrix_entries, rate_on, routes_of
+from .scope import Scope
 
-Route = tuple[int, int]
 _MOST_PATCHES = 1000
+_MOST_COUPLINGS = 100_000
 
 
 def patches(
@@ -46,7 +48,7 @@ def patches(
     mixing : matrix, optional
         Weights c_ij. Where patch i is infected by I_i, it is infected by the sum of c_ij I_j
         instead, as in beta S_i (sum of c_ij I_j)/N_i. To meet the prevalence I_j/N_j, put
-        N_{i}/N_{j} into the weights.
+        N_{i}/N_{j} into the weights. Progression, shedding, births and crowding stay local.
     local : list of names, or mapping, optional
         The parameters that differ by patch. A mapping gives each a value for every patch, and may
         also hold initial values such as `"I(0)"`.
@@ -59,190 +61,224 @@ def patches(
     >>> two.equations["S_1"]
     -I_1*S_1*beta_1/N - S_1*m + S_2*m
     """
+    if not isinstance(model, Model):
+        raise ModelError(
+            "Give the model of one patch first, as in patches(ec.models.load('sir'), 2)."
+        )
     if not isinstance(count, int | np.integer) or not 1 <= count <= _MOST_PATCHES:
         raise ModelError(f"The number of patches must be a whole number from 1 to {_MOST_PATCHES}.")
-    layout, routes = _Layout(model, int(count), local), _routes(network, int(count))
-    found: dict[str, Any] = defaultdict(dict, flows=[], events=[])
-    flows, equations, new_infections = model.flows, model.equations, model.new_infections
-    if mixing is not None:
-        flows, equations, new_infections, marks = with_contacts_marked(model)
-        layout.mix(marks, layout.table(mixing, [], "mixing"))
-    flowing = {end for flow in flows for end in (flow.source, flow.target)}
-    for i in layout.numbers:
-        own = layout.renamed[i]
-        found["flows"] += [
-            Flow(own.get(f.source), own.get(f.target), f.rate.xreplace(own), f.until_empty)
-            for f in flows
-        ]
-        found["equations"] |= layout.copied(
-            {s: x for s, x in equations.items() if s not in flowing}, i
-        )
-        found["new_infections"] |= layout.copied(new_infections, i)
-        found["definitions"] |= layout.copied(model.definitions, i)
-        found["values"] |= layout.copied(model.values, i)
-        found["initial"] |= layout.copied(model._starts, i)
-        found["ranges"] |= {own.get(name, name): ends for name, ends in model.ranges.items()}
-        found["descriptions"] |= {
-            own.get(s, s): layout.description(s, i) for s in model.descriptions
-        }
-        found["events"] += [e for e in layout.events(i) if i == 1 or e not in model.events]
-    _add_migration(found, layout, migration or {}, routes)
-    for name, value in layout.given(local, values or {}, routes).items():
-        found["definitions"].pop(name, None)
-        found["initial" if name in found["initial"] else "values"][name] = value
-    built = Model(
-        **found,
-        **{key: layout.every(getattr(model, key)) for key in ("states", "infected", "floors")},
-        title=f"{model.title}, in {count} patches" if model.title else "",
-        time_unit=model.time_unit,
-    )
-    layout.refuse_unused(built, values or {})
-    return built
-
-
-def _routes(network: Any, count: int) -> list[Route]:
-    neighbours = [(i, i + 1) for i in range(1, count)]
-    shapes = {
-        "complete": lambda: itertools.combinations(range(1, count + 1), 2),
-        "ring": lambda: neighbours + [(1, count)] * (count > 2),
-        "line": lambda: neighbours,
-        "star": lambda: [(1, j) for j in range(2, count + 1)],
-    }
-    if isinstance(network, str):
-        if network not in shapes:
-            raise ModelError(
-                f"There is no network {network!r}. Choose {listed(shapes)}, or list pairs."
-            )
-        return sorted(route for i, j in shapes[network]() for route in ((i, j), (j, i)))
-    routes = list(network)
-    for route in routes:
-        if np.shape(route) != (2,) or len(set(route) & set(range(1, count + 1))) != 2:
-            raise ModelError(f"{route} is no route. Give two different patches from 1 to {count}.")
-    return list(dict.fromkeys((int(i), int(j)) for i, j in routes))
-
-
-def _add_migration(
-    found: dict[str, Any], layout: "_Layout", migration: Any, routes: list[Route]
-) -> None:
-    if not isinstance(migration, Mapping):
+    if not isinstance(migration, Mapping | None):
         raise ModelError("Give migration by state, as in {'S E R': 'm_{ij}'}.")
-    travelling: set[sp.Symbol] = set()
-    for names, rates in migration.items():
-        table = layout.table(rates, routes, "migration")
-        for state in chosen_states(names, layout.model.states):
-            if state in travelling:
-                raise ModelError(f"The migration of {state} is given twice. Remove one.")
-            travelling.add(state)
-            for (i, j), rate in table.items():
-                source, target = layout.renamed[i][state], layout.renamed[j][state]
-                if i != j and source in found["equations"]:
-                    found["equations"][source] -= rate * source
-                    found["equations"][target] += rate * source
-                elif i != j:
-                    found["flows"].append(Flow(source, target, rate * source))
+    if not isinstance(values, Mapping | None):
+        raise ModelError("Give values as a dictionary, such as {'m_{ij}': 0.01}.")
+    builder, routes = _Builder(model, int(count), local), routes_of(network, int(count))
+    if mixing is not None:
+        builder.mix(mixing)
+    for i in builder.numbers:
+        builder.copy_into(i)
+    builder.migrate(migration or {}, routes)
+    if isinstance(local, Mapping):
+        builder.set_local(local)
+    return builder.finish(values or {})
 
 
-class _Layout:
-    """What each name of the one-patch model is called in each patch."""
+def _local_names(model: Model, local: Any) -> set[sp.Symbol]:
+    """Return what each patch has its own of: states, local parameters and what depends on them."""
+    names = str(local).replace(",", " ").split() if isinstance(local, str | sp.Symbol) else local
+    if not isinstance(names, Iterable):
+        raise ModelError("Give local as a list of parameters, such as ['beta'].")
+    parameters = [name for name in names if not str(name).endswith("(0)")]
+    own = {*model.states, *(find(name, model.parameters, "a parameter") for name in parameters)}
+    return own | {name for name in model.definitions if model.expand(name).free_symbols & own}
+
+
+class _Builder:
+    """The arguments of the new model as they are gathered, and what each name is in each patch."""
 
     def __init__(self, model: Model, count: int, local: Any) -> None:
-        self.model, self.numbers = model, range(1, count + 1)
-        names = local.replace(",", " ").split() if isinstance(local, str) else local
-        own = {
-            find(x, model.parameters, "a parameter") for x in names if not str(x).endswith("(0)")
-        }
-        own |= set(model.states)
-        own |= {name for name in model.definitions if model.expand(name).free_symbols & own}
-        self.renamed = {i: {s: sp.Symbol(f"{s}_{i}") for s in own} for i in self.numbers}
-        taken = {*model.parameters, *model.definitions} - own
+        self.model, self.count, self.numbers = model, count, range(1, count + 1)
+        self.found: dict[str, Any] = defaultdict(dict, flows=[], events=[])
+        self.contacts: Contacts | None = None
+        self.coupled: dict[Route, None] = {}
+        own = by_name(_local_names(model, local))
+        shared = {*model.parameters, *model.definitions} - set(own)
+        self.renamed = {i: {name: sp.Symbol(f"{name}_{i}") for name in own} for i in self.numbers}
         for renamed in self.renamed.values():
-            if clashes := sorted(s.name for s, new in renamed.items() if new in taken):
-                raise ModelError(
-                    f"{clashes[0]} cannot be numbered by patch, as {renamed[symbol(clashes[0])]} "
-                    "is in use. Rename one of them."
-                )
+            for name in own:
+                if renamed[name] in shared:
+                    raise ModelError(
+                        f"{name} cannot be numbered by patch, as {renamed[name]} is in use. "
+                        "Rename one of them."
+                    )
             renamed |= {initial_symbol(s): initial_symbol(renamed[s]) for s in model.states}
 
-    def every(self, states: Iterable[sp.Symbol]) -> list[sp.Symbol]:
-        return [self.renamed[i][state] for state in states for i in self.numbers]
+    def _rates(self, items: Mapping[Route, Any], what: str, uses: int) -> dict[Route, sp.Expr]:
+        """Read a rate for each route. A name such as N means that of the route's first patch."""
+        if len(items) * uses > _MOST_COUPLINGS:
+            raise ModelError(f"The {what} has over {_MOST_COUPLINGS} terms. Use fewer routes.")
+        self.coupled |= dict.fromkeys(items)
+        return {
+            route: rate_on(route, item, self.count, what).xreplace(self.renamed[route[0]])
+            for route, item in items.items()
+        }
 
-    def copied(self, table: Mapping[sp.Symbol, sp.Expr], i: int) -> dict[sp.Symbol, sp.Expr]:
-        own = self.renamed[i]
-        return {own.get(name, name): value.xreplace(own) for name, value in table.items()}
+    def mix(self, matrix: Any) -> None:
+        """Let each patch meet a weighted sum of the infectious of all patches."""
+        self.contacts = contacts = Contacts(self.model)
+        entries = matrix_entries(matrix, self.count, "mixing")
+        weights = self._rates(entries, "mixing", len(contacts.marks))
+        for state, mark in contacts.marks.items():
+            met = defaultdict(list)
+            for (i, j), weight in weights.items():
+                met[i].append(weight * self.renamed[j][state])
+            for i in self.numbers:
+                self.renamed[i][mark] = sp.Add(*met[i])
 
-    def description(self, name: sp.Symbol, i: int) -> str:
-        meaning, unit = self.model.meaning(name), self.model.unit(name)
-        place = f", patch {i}" * bool(meaning and name in self.renamed[i])
-        return meaning + place + f" [{unit}]" * bool(unit)
+    def copy_into(self, i: int) -> None:
+        """Add the equations, values and events of patch i."""
+        model, found, own = self.model, self.found, self.renamed[i]
+        flowing = {end for flow in model.flows for end in (flow.source, flow.target)}
+        tables = {
+            "equations": {
+                s: self._marked(x) for s, x in model.equations.items() if s not in flowing
+            },
+            "new_infections": {s: self._marked(x) for s, x in model.new_infections.items()},
+            "definitions": model.definitions,
+            "values": model.values,
+            "initial": model._starts,
+        }
+        for key, table in tables.items():
+            found[key] |= {own.get(s, s): x.xreplace(own) for s, x in table.items()}
+        for flow in model.flows:
+            rate = self._marked(flow.rate).xreplace(own)
+            found["flows"].append(
+                Flow(own.get(flow.source), own.get(flow.target), rate, flow.until_empty)
+            )
+        found["ranges"] |= {own.get(name, name): ends for name, ends in model.ranges.items()}
+        for name in model.descriptions:
+            meaning, unit = model.meaning(name), model.unit(name)
+            words = meaning + f", patch {i}" * bool(meaning and name in own)
+            found["descriptions"][own.get(name, name)] = words + f" [{unit}]" * bool(unit)
+        for event in model.events:
+            self._copy_event(event, i)
 
-    def events(self, i: int) -> list[Event]:
-        events, own = [], self.renamed[i]
-        for event in self.model.events:
-            changes = dict(event.changes or {})
-            events.append(Event(event.when.xreplace(own), self.copied(changes, i), event.stop))
-            if events[-1] != event and (shared := [s for s in changes if s not in own]):
-                raise ModelError(
-                    f"An event in each patch changes {listed(shared)}. List it as local."
-                )
-        return events
+    def _marked(self, rate: sp.Expr) -> sp.Expr:
+        return self.contacts.marked(rate) if self.contacts else rate
 
-    def filled(self, item: Any, i: int, j: int) -> Any:
-        """Put patch numbers into a formula."""
-        if not isinstance(item, str):
-            return item
-        both = f"{i}_{j}" if len(self.numbers) > 9 else f"{i}{j}"
-        return item.replace("{ij}", both).replace("{i}", str(i)).replace("{j}", str(j))
+    def _copy_event(self, event: Event, i: int) -> None:
+        """Give each patch its own event, but keep just one of an event that concerns them all."""
+        own, changes = self.renamed[i], event.changes or {}
+        renamed = {own.get(name, name): x.xreplace(own) for name, x in changes.items()}
+        when = event.when.xreplace(own)
+        is_local = when != event.when or renamed != changes
+        if is_local and (shared := [name for name in changes if name not in own]):
+            raise ModelError(f"An event in each patch changes {listed(shared)}. List it as local.")
+        if is_local or i == 1:
+            self.found["events"].append(Event(when, renamed, event.stop))
 
-    def table(self, rates: Any, routes: list[Route], what: str) -> dict[Route, sp.Expr]:
-        """Read a matrix, or spread one formula over the routes."""
-        grid, count = (
-            np.array(rates.tolist() if hasattr(rates, "tolist") else rates, object),
-            len(self.numbers),
-        )
-        if grid.shape != (count, count) and (grid.ndim or what == "mixing"):
-            raise ModelError(f"The {what} matrix must have {count} rows of {count} entries.")
-        given = (
-            {(i + 1, j + 1): x for (i, j), x in np.ndenumerate(grid)}
-            if grid.ndim
-            else dict.fromkeys(routes, rates)
-        )
-        table = {}
-        for (i, j), item in given.items():
-            if item != 0 and (i != j or what == "mixing"):
-                table[i, j] = as_expression(self.filled(item, i, j)).xreplace(self.renamed[i])
-                if table[i, j].is_negative:
-                    raise ModelError(f"The {what} from patch {i} to {j} is negative. Change it.")
-        return table
+    def migrate(self, migration: Mapping[Any, Any], routes: list[Route]) -> None:
+        """Add the flows between patches."""
+        travelling: set[sp.Symbol] = set()
+        for names, given in migration.items():
+            states = chosen_states(names, self.model.states)
+            if twice := by_name(travelling.intersection(states)):
+                raise ModelError(f"The migration of {listed(twice)} is given twice. Remove one.")
+            travelling.update(states)
+            if is_matrix(given):
+                entries = matrix_entries(given, self.count, "migration")
+                items = {(i, j): x for (i, j), x in entries.items() if i != j}
+            else:
+                items = dict.fromkeys(routes if given != 0 else (), given)
+            rates = self._rates(items, "migration", len(states))
+            for state in states:
+                for (i, j), rate in rates.items():
+                    self._move(self.renamed[i][state], self.renamed[j][state], rate)
 
-    def mix(self, marks: Mapping[sp.Symbol, sp.Symbol], weights: Mapping[Route, sp.Expr]) -> None:
-        met: dict[tuple[int, sp.Symbol], list[sp.Expr]] = defaultdict(list)
-        for ((i, j), weight), state in itertools.product(weights.items(), marks):
-            met[i, state].append(weight * self.renamed[j][state])
-        for i, (state, mark) in itertools.product(self.numbers, marks.items()):
-            self.renamed[i][mark] = sp.Add(*met[i, state])
+    def _move(self, source: sp.Symbol, target: sp.Symbol, rate: sp.Expr) -> None:
+        equations = self.found["equations"]
+        if source in equations:
+            equations[source] -= rate * source
+            equations[target] += rate * source
+        else:
+            self.found["flows"].append(Flow(source, target, rate * source))
 
-    def given(
-        self, local: Any, values: Mapping[Any, Any], routes: list[Route]
-    ) -> dict[sp.Symbol, Any]:
-        """Return the values that were given for each patch and for the new names."""
-        given = {}
-        for key, items in local.items() if isinstance(local, Mapping) else ():
-            if np.shape(items) != (len(self.numbers),):
-                raise ModelError(f"Give {key} a list of {len(self.numbers)} values, one a patch.")
-            name = find(str(key).removesuffix("(0)"), self.renamed[1], "a parameter or a state")
+    def set_local(self, local: Mapping[Any, Any]) -> None:
+        """Give each patch its own parameter values and initial values."""
+        for key, items in local.items():
+            if np.array(items, object).shape != (self.count,):
+                raise ModelError(f"Give {key} a list of {self.count} values, one a patch.")
+            known = self.model.states if str(key).endswith("(0)") else self.model.parameters
+            name = find(str(key).removesuffix("(0)"), known, "a state")
             for i, item in zip(self.numbers, items, strict=True):
-                given[self.renamed[i][name]] = as_expression(item).xreplace(self.renamed[i])
-        for key, item in values.items():
-            places = routes if "j}" in str(key) else [(i, i) for i in self.numbers]
-            given |= {
-                symbol(self.filled(str(key).removesuffix("(0)"), *at)): self.filled(item, *at)
-                for at in places
-            }
-        return given
+                self._set(self.renamed[i][name], self._read(item).xreplace(self.renamed[i]))
 
-    def refuse_unused(self, built: Model, values: Mapping[Any, Any]) -> None:
-        """Catch a value for a name that nothing uses, which is most often a misspelling."""
-        known = [*built._used, *built.definitions, *built.states, *self.model.parameters]
-        for key in values:
-            if "{" not in str(key):
-                find(str(key).removesuffix("(0)"), known, "a name in the new model")
+    def _read(self, item: Any) -> sp.Expr:
+        """Read a value, which may hold an initial value such as I(0) or I_2(0)."""
+        if not isinstance(item, str) or "(0)" not in item:
+            return as_expression(item)
+        states = {state.name for state in [*self.model.states, *self.found["initial"]]}
+        return as_expression(item, Scope(states, states, states))
+
+    def _set(self, name: sp.Symbol, value: sp.Expr) -> None:
+        found = self.found
+        found["definitions"].pop(name, None)
+        found["initial" if name in found["initial"] else "values"][name] = value
+        if value.free_symbols:  # a name with a formula is no longer a parameter
+            found["ranges"].pop(name, None)
+
+    def finish(self, values: Mapping[Any, Any]) -> Model:
+        """Set the values, drop the forces of infection that mixing replaced, and build."""
+        self._set_values(values)
+        model, found = self.model, self.found
+        if self.contacts:
+            replaced = {self.renamed[i][s] for s in self.contacts.forces for i in self.numbers}
+            for name in replaced - self._in_use(without=replaced):
+                found["definitions"].pop(name, None)
+                found["descriptions"].pop(name, None)
+        for key in ("states", "infected", "floors"):
+            found[key] = [self.renamed[i][s] for s in getattr(model, key) for i in self.numbers]
+        title = f"{model.title}, in {self.count} patches" if model.title else ""
+        return Model(**found, title=title, time_unit=model.time_unit)
+
+    def _set_values(self, values: Mapping[Any, Any]) -> None:
+        """Set patterns first, so that a value for one name wins. Refuse what nothing uses."""
+        patterns = sorted(values, key=lambda key: "{" not in str(key))
+        tables = [self._spread(str(key).removesuffix("(0)"), values[key]) for key in patterns]
+        given = {name: value for table in tables for name, value in table.items()}
+        known = self._in_use().union(
+            *(self.found[key] for key in ("values", "definitions", "initial")),
+            *(value.free_symbols for value in given.values()),
+        )
+        for table in tables:
+            if table and known.isdisjoint(table):
+                name = next(iter(table))
+                near = nearest(name, by_name(known))
+                cure = f"Did you mean {near}?" if near else "Remove its value."
+                raise ModelError(f"{name} is not a name in the new model. {cure}")
+        for name, value in given.items():
+            if name in known:
+                self._set(name, value)
+
+    def _spread(self, pattern: str, item: Any) -> dict[sp.Symbol, sp.Expr]:
+        """Return a value for each name that a pattern such as m_{ij} stands for."""
+        if "j}" in pattern:
+            places = list(self.coupled)
+        elif "{i}" in pattern:
+            places = [(i, i) for i in self.numbers]
+        else:
+            return {symbol(pattern): self._read(item)}
+        return {
+            symbol(filled(pattern, at, self.count)): self._read(filled(item, at, self.count))
+            for at in places
+        }
+
+    def _in_use(self, without: Iterable[sp.Symbol] = ()) -> set[sp.Symbol]:
+        """Return the names in all formulas, other than in definitions that are `without` a use."""
+        found, skipped = self.found, set(without)
+        formulas = [flow.rate for flow in found["flows"]]
+        for key in ("equations", "new_infections", "values", "initial", "definitions"):
+            formulas += [x for name, x in found[key].items() if name not in skipped]
+        for event in found["events"]:
+            formulas += [event.when, *event.changes, *event.changes.values()]
+        formulas += dict(needed(formulas, tuple(found["definitions"].items()))).values()
+        return set().union(*(x.free_symbols for x in formulas))

@@ -17,12 +17,18 @@ def _scale(values: np.ndarray) -> Any:
     return "log" if is_geometric and np.ptp(np.diff(np.log(values))) < 1e-6 else "linear"
 
 
+def _axis_label(sweep: Sweep, name: sp.Symbol) -> str:
+    words = axis_label(sweep.model, name)
+    is_start = name in sweep.model.states
+    return words.replace(label(name), f"{label(name)} at the start") if is_start else words
+
+
 def plot_sweep(sweep: Sweep, ax: Axes | None, level: float | None) -> Axes:
     """Draw a curve for one parameter and a map for two, with the threshold marked."""
     ax, (first, *others) = axes_or_new(ax), sweep.axes
     name = label(sweep.name) if isinstance(sweep.name, sp.Basic) else plain(sweep.name)
     across = sweep.axes[first]
-    ax.set(xlabel=axis_label(sweep.model, first), xscale=_scale(across))
+    ax.set(xlabel=_axis_label(sweep, first), xscale=_scale(across))
     if not others:
         ax.plot(across, sweep.values, color=colour("I"))
         ax.set_ylabel(name)
@@ -31,11 +37,14 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, level: float | None) -> Axes:
             ax.plot(at := sweep.threshold(level), level + 0 * at, "ko", markerfacecolor="w")
         return ax
     up = sweep.axes[others[0]]
-    ax.set(ylabel=axis_label(sweep.model, others[0]), yscale=_scale(up))
+    ax.set(ylabel=_axis_label(sweep, others[0]), yscale=_scale(up))
     filled = ax.contourf(across, up, sweep.values.T, levels=14, cmap="cividis")
     ax.figure.colorbar(filled, ax=ax, label=name)
-    for count, curve in enumerate(sweep.threshold(level) if level is not None else ()):
+    lines = []
+    for curve in sweep.threshold(level) if level is not None else ():
         ax.plot(*curve.T, color="w", linewidth=4)
-        ax.plot(*curve.T, color=colour("I"), label="_" * bool(count) + f"{name} = {level:g}")
+        lines += ax.plot(*curve.T, color=colour("I"))
+    if lines:
+        lines[0].set_label(f"{name} = {level:g}")
         ax.legend(frameon=True)
     return ax
