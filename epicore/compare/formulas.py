@@ -1,29 +1,29 @@
 """A printed formula set against a derived one."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
+from sympy.core.evalf import PrecisionExhausted
 
 from ..derive.formula import Formula, Parts
-from ..derive.identity import proved_identity, shortened
+from ..derive.identity import proved_zero, short_form
 from ..derive.limits import NoClosedForm, within
-from ..derive.signs import Ranges
 from ..derive.witness import trial_points
 from ..describe.codegen import needed
-from ..describe.elements import in_order, written_out
+from ..describe.elements import in_order
 from ..describe.errors import ModelError
 from ..describe.evaluation import constant_definitions
-from ..describe.expressions import Scope, as_expression
+from ..describe.expressions import as_expression
 from ..describe.model import Model
 from ..describe.names import Named, by_name, listed, nearest, symbol
 from ..describe.numbers import Point, SpectralRadius
 from ..describe.page import Block, Displayed, Equations, Math, Paragraph, assignments
+from ..describe.scope import Scope
 
 _POINTS = 60
-_PROOF_SECONDS = 6
 _SHORT = 30  # operations
 _MOST_LISTED = 8
 
@@ -39,7 +39,8 @@ class Comparison(Displayed):
     witness : mapping or None
         Parameter values at which they differ, and `printed` and `derived` their values there.
     ratio, difference : Expr or None
-        printed/derived and printed - derived, where they are short.
+        printed/derived and printed - derived, where they are short. They use named parts only
+        where they would be long without them.
     """
 
     verdict: str
@@ -77,14 +78,16 @@ def compare_formulas(
     """Prove that two formulas are identical, or find a point at which they differ.
 
     Symbols are matched by name and taken as positive, or as strictly inside their ranges. A
-    difference is sought to fifty digits; an identity is proved in exact arithmetic.
+    difference is sought to fifty digits; an identity is proved in exact arithmetic, and holds
+    wherever both formulas are defined.
 
     Parameters
     ----------
     printed, derived : text, SymPy expression or Formula
         Or two lists or matrices of them. `printed` may use the named parts of `derived`.
     where : mapping, optional
-        The paper's own abbreviations, which take precedence over parts of the same name.
+        The paper's own abbreviations, which take precedence over parts of the same name. A
+        parameter that is given here, as in `{"q": "1 - p"}`, is replaced on both sides.
     model : Model, optional
         Supplies definitions, ranges, and the values that are tried first.
     ranges : mapping, optional
@@ -101,33 +104,19 @@ def compare_formulas(
     """
     if not isinstance(model, Model | None) or not isinstance(where, Mapping | None):
         raise ModelError("Give `where` as a dictionary, and a model as model=....")
-    values = dict(model.values if model else {})
-    limits = dict(model.ranges if model else {})
-    limits |= {symbol(name): tuple(map(_end, ends)) for name, ends in (ranges or {}).items()}
-    table = dict(constant_definitions(model) if model else {})
-    right = _entries(derived, table, values, limits, Scope())
-    abbreviations = {symbol(name): item for name, item in (where or {}).items()}
-    known = set(table).union(values, *(x.free_symbols for x in [*right, *table.values()]))
-    scope = Scope({name.name for name in [*known, *abbreviations]})
-    own = {name: sp.Symbol(f"{name}'") for name in abbreviations if name in table}
-    for name, item in abbreviations.items():
-        (part,) = _entries(item, table, values, limits, scope)
-        table[own.get(name, name)] = part if isinstance(item, Formula) else part.xreplace(own)
-    left = _entries(printed, table, values, limits, scope)
-    left = left if isinstance(printed, Formula) else [x.xreplace(own) for x in left]
-    if len(left) != len(right):
-        raise ModelError(f"One side has {len(left)} entries and the other {len(right)}.")
-    parts = tuple(in_order(table).items())
-    pairs = [(place, a, b) for place, (a, b) in enumerate(zip(left, right, strict=True)) if a != b]
-    tried = _POINTS
-    for place, a, b in pairs:
-        points = list(_points(a, b, parts, values, limits))
+    sides = _Sides(printed, derived, where or {}, model, _checked(ranges))
+    tried, gaps = _POINTS, []
+    for place, (a, b) in enumerate(zip(sides.printed, sides.derived, strict=True), start=1):
+        if a == b:
+            continue
+        points = sides.points(a, b)
         for inputs, point in points:
-            if _differ(point(a), point(b), a - b, parts):
-                entry = f" in entry {place + 1}" * (len(left) > 1)
-                return _different(a, b, parts, inputs, point, values, known, entry)
+            if _differ(a, b, sides.parts, inputs, point):
+                entry = f" in entry {place}" if len(sides.printed) > 1 else ""
+                return _different(a, b, sides, inputs, point, entry)
         tried = min(tried, len(points))
-    if all(_is_proved(a, b, parts, limits) for _, a, b in pairs):
+        gaps.append(a - b)
+    if proved_zero(gaps, sides.parts, sides.ranges):
         return Comparison("identical", _remarks=(Paragraph("✓ Identical: proved by algebra."),))
     if not tried:
         raise ModelError("The formulas are never both real. Give ranges={name: (low, high)}.")
@@ -135,92 +124,162 @@ def compare_formulas(
     return Comparison("undecided", _remarks=(Paragraph(words),))
 
 
-def _end(end: Any) -> sp.Expr:
-    return sp.S(end) if end in (-sp.oo, sp.oo) else as_expression(end)
+def _checked(ranges: Any) -> dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]:
+    if not isinstance(ranges, Mapping | None):
+        raise ModelError("Give `ranges` as a dictionary, such as {'p': (0, 1)}.")
+    checked = {}
+    for name, given in (ranges or {}).items():
+        pair = given if isinstance(given, list | tuple) else ()
+        ends = [sp.S(end) if end in (-sp.oo, sp.oo) else as_expression(end) for end in pair]
+        if len(ends) != 2 or not all(end.is_comparable for end in ends) or ends[0] >= ends[1]:
+            raise ModelError(f"The range of {name} must be two numbers, the lower one first.")
+        checked[symbol(name)] = (ends[0], ends[1])
+    return checked
 
 
-def _entries(item: Any, table: dict, values: dict, ranges: dict, scope: Scope) -> list[sp.Expr]:
-    """Flatten one side, and add what it knows to the tables of parts, values and ranges."""
-    if isinstance(item, Formula):
-        if item.free_symbols & item.numerical:
-            raise ModelError(f"{item.name} was found numerically. Use ec.check_close for it.")
-        for own, given in ((item.values, values), (item.ranges, ranges)):
-            given.update({name: x for name, x in own.items() if name not in given})
-        expr = item.merged_into(table)
+class _Sides:
+    """The entries of both sides, with one table of named parts, values and ranges for them all.
+
+    `names` maps each part that the reader can name to that name. The two differ where one of the
+    paper's abbreviations hides a part of the derived formula.
+    """
+
+    def __init__(
+        self, printed: Any, derived: Any, where: Mapping[Any, Any], model: Model | None, ranges: Any
+    ) -> None:
+        self.values = dict(model.values if model else {})
+        self.ranges = dict(model.ranges if model else {}) | ranges
+        self.table = dict(constant_definitions(model) if model else {})
+        self.provided: list[sp.Expr] = []
+        self.derived = self._entries(derived, Scope(), {})
+        formulas = [*self.derived, *self.table.values()]
+        self.known = set(self.table).union(self.values, *(x.free_symbols for x in formulas))
+        abbreviations = {symbol(name): item for name, item in where.items()}
+        scope = Scope({name.name for name in [*self.known, *abbreviations]})
+        self.names = {name: name for name in self.table if name not in abbreviations}
+        for item in abbreviations.values():  # their parts must be known before names are chosen
+            if isinstance(item, Formula):
+                item.merged_into(self.table)
+        own = {s: sp.Symbol(f"{s}'") if s in self.table else s for s in abbreviations}
+        for name, item in abbreviations.items():
+            entries = self._entries(item, scope, own)
+            if len(entries) != 1:
+                raise ModelError(f"In `where`, {name} has {len(entries)} entries. Give it one.")
+            self.table[own[name]] = entries[0]
+        self.names = {inner: name for name, inner in own.items()} | self.names
+        self.printed = self._entries(printed, scope, own)
+        self.parts: Parts = tuple(in_order(self.table).items())
+        _require_same_size(len(self.printed), len(self.derived), _shape(printed), _shape(derived))
+
+    def _entries(self, item: Any, scope: Scope, own: Mapping[sp.Symbol, Any]) -> list[sp.Expr]:
+        """Flatten one side. The paper's `own` names apply to what was typed, not to a Formula."""
+        if isinstance(item, Formula):
+            return self._merged(item)
+        if isinstance(item, list | tuple | sp.Tuple | sp.MatrixBase):
+            return [x for entry in item for x in self._entries(entry, scope, own)]
+        if isinstance(item, sp.Eq) and not (item.lhs.is_Add or item.lhs.is_Mul or item.lhs.is_Pow):
+            item = item.rhs
+        expr = as_expression(item, scope)
+        if not isinstance(expr, sp.Expr):
+            raise ModelError(f"{item} is a condition. Compare one of its sides.")
+        return [expr.xreplace(own)]
+
+    def _merged(self, formula: Formula) -> list[sp.Expr]:
+        if formula.free_symbols & formula.numerical:
+            raise ModelError(f"{formula.name} was found numerically. Use ec.check_close for it.")
+        self.values = dict(formula.values) | self.values
+        self.ranges = dict(formula.ranges) | self.ranges
+        conditions = replace(formula, expression=sp.Tuple(*formula.provided))
+        expr = formula.merged_into(self.table)
+        self.provided += conditions.merged_into(self.table)
         return list(expr) if expr.is_Matrix else [expr]
-    if isinstance(item, list | tuple | sp.Tuple | sp.MatrixBase):
-        return [x for entry in item for x in _entries(entry, table, values, ranges, scope)]
-    expr = as_expression(item.rhs if isinstance(item, sp.Eq) else item, scope)
-    if not isinstance(expr, sp.Expr):
-        raise ModelError(f"{item} is a condition. Compare one of its sides.")
-    return [expr]
+
+    def points(self, a: sp.Expr, b: sp.Expr) -> list[tuple[dict[sp.Symbol, Any], Point]]:
+        """Return trial points at which both formulas are real, and mean what they say."""
+        formulas = [a, b, *self.provided]
+        return [
+            (inputs, point)
+            for inputs, point in trial_points(
+                formulas, self.parts, self.values, self.ranges, _POINTS
+            )
+            if (gap := point(a) - point(b)) == gap and all(point(x) > 0 for x in self.provided)
+        ]
 
 
-def _points(
-    a: sp.Expr, b: sp.Expr, parts: Parts, values: Mapping[sp.Symbol, Any], ranges: Ranges
-) -> Iterator[tuple[dict[sp.Symbol, Any], Point]]:
-    for inputs, point in trial_points([a, b], parts, values, ranges, _POINTS):
-        if point(a) == point(a) and point(b) == point(b):
-            yield inputs, point
+def _shape(item: Any) -> tuple[int, ...]:
+    """Return the rows and columns of a matrix or of a list of rows, and nothing for the rest."""
+    item = item.expression if isinstance(item, Formula) else item
+    if isinstance(item, list | tuple) and item and isinstance(item[0], list | tuple):
+        shape: tuple[int, ...] = (len(item), len(item[0]))
+    else:
+        shape = getattr(item, "shape", ())
+    return () if 1 in shape else shape
 
 
-def _differ(a: Any, b: Any, gap: sp.Expr, parts: Parts) -> bool:
-    rough = any(x.has(SpectralRadius) for x in [gap, *dict(parts).values()])
-    return abs(a - b) > (1e-9 if rough else 1e-25) * max(abs(a), abs(b))
+def _require_same_size(left: int, right: int, *shapes: Sequence[int]) -> None:
+    if left != right:
+        raise ModelError(f"One side has {left} entries and the other {right}.")
+    if not left:
+        raise ModelError("Both sides are empty. Give at least one formula.")
+    if all(shapes) and shapes[0] != shapes[1]:
+        first, second = (" by ".join(map(str, shape)) for shape in shapes)
+        raise ModelError(f"One matrix is {first} and the other {second}. Is one transposed?")
 
 
-def _is_proved(a: sp.Expr, b: sp.Expr, parts: Parts, ranges: Ranges) -> bool:
-    def by_rewriting() -> bool:
-        whole = (a - b).xreplace(written_out(dict(needed([a, b], parts))))
-        stand_ins = {s: _stand_in(*ranges.get(s, (0, sp.oo))) for s in whole.free_symbols}
-        whole = whole.xreplace(stand_ins).replace(lambda x: x.is_Add, sp.factor_terms)
-        whole = whole.replace(lambda x: x.is_Function, lambda f: f.func(*map(sp.factor, f.args)))
-        return whole == 0 or sp.simplify(sp.expand_log(whole)) == 0
+def _differ(
+    a: sp.Expr, b: sp.Expr, parts: Parts, inputs: Mapping[sp.Symbol, Any], point: Point
+) -> bool:
+    """Tell whether two formulas differ at a point by more than rounding can explain."""
+    gap, scale = abs(point(a) - point(b)), max(abs(point(a)), abs(point(b)))
+    if gap <= 1e-25 * scale:
+        return False
+    parts = needed([a, b], parts)
+    if any(x.has(SpectralRadius) for x in [a, b, *dict(parts).values()]):
+        return bool(gap > 1e-9 * scale)  # eigenvalues are found in double precision
+    with contextlib.suppress(NoClosedForm):
+        return within(2, lambda: _is_nonzero(a - b, parts, inputs))
+    return True
 
-    for attempt in (lambda: proved_identity(a, b, parts, ranges), by_rewriting):
-        with contextlib.suppress(NoClosedForm, ZeroDivisionError):
-            if within(_PROOF_SECONDS / 2, attempt):
-                return True
-    return False
 
-
-def _stand_in(low: Any, high: Any) -> sp.Expr:
-    """Return an expression that runs over a range, in a form whose sign SymPy can see."""
-    u, low, high = sp.Dummy(positive=True), sp.S(low), sp.S(high)
-    if low.is_finite:
-        return (low + high * u) / (1 + u) if high.is_finite else low + u
-    return high - u if high.is_finite else sp.Dummy(real=True)
+def _is_nonzero(gap: sp.Expr, parts: Parts, inputs: Mapping[sp.Symbol, Any]) -> bool:
+    """Evaluate from exact inputs, since even fifty digits can be lost, as in log(1 + exp(-200))."""
+    exact = {name: as_expression(value) for name, value in inputs.items()}
+    for name, part in parts:
+        exact[name] = part.xreplace(exact)
+    try:
+        rough, fine = (gap.xreplace(exact).evalf(digits, strict=True) for digits in (60, 240))
+    except PrecisionExhausted:
+        return False
+    return bool(fine.is_finite and abs(rough - fine) < abs(fine) / 10**6)
 
 
 def _different(
-    a: sp.Expr,
-    b: sp.Expr,
-    parts: Parts,
-    inputs: Mapping[sp.Symbol, Any],
-    point: Point,
-    values: Mapping[sp.Symbol, Any],
-    known: set[sp.Symbol],
-    entry: str,
+    a: sp.Expr, b: sp.Expr, sides: _Sides, inputs: Mapping[sp.Symbol, Any], point: Point, entry: str
 ) -> Comparison:
     witness = Named({name: float(x) for name, x in inputs.items()})
-    moved = {name: x for name, x in witness.items() if values.get(name) != inputs[name]}
-    place: list[Any] = ["At ", *assignments(moved), ", "] if moved else ["Here "]
-    if len(moved) < len(witness):
-        place = ["At the model's values", *[" with ", *place[1:]] * bool(moved), " " * (not moved)]
-    if len(moved) > _MOST_LISTED:
-        place = ["At the point in .witness, "]
-    numbers = float(point(a)), float(point(b))
-    says = ["the printed formula gives ", numbers[0], " and the derived one ", numbers[1], "."]
-    remarks: list[Block] = [Paragraph(f"✗ Different{entry}. ", *place, *says)]
-    ratio = shortened(a / b, parts, point, _SHORT) if a != 0 != b else None
-    difference = shortened(a - b, parts, point, _SHORT)
+    moved = {name: x for name, x in witness.items() if sides.values.get(name) != inputs[name]}
+    left, right = float(point(a)), float(point(b))
+    says = ["the printed formula gives ", left, " and the derived one ", right, "."]
+    remarks: list[Block] = [Paragraph(f"✗ Different{entry}. ", *_place(moved, witness), *says)]
+    ratio = short_form(a / b, sides.parts, point, sides.names, _SHORT) if a != 0 != b else None
+    difference = short_form(a - b, sides.parts, point, sides.names, _SHORT)
     forms = [
         (Math(r"\text{printed} \div \text{derived}", "printed / derived"), ratio),
         (Math(r"\text{printed} - \text{derived}", "printed - derived"), difference),
     ]
     if forms := [row for row in forms if row[1] is not None]:
         remarks.append(Equations([min(forms, key=lambda row: sp.count_ops(row[1]))]))
-    if stray := [s for s in by_name(witness) if s not in known and nearest(s, known)]:
-        near = nearest(stray[0], known)
+    if stray := [s for s in by_name(witness) if s not in sides.known and nearest(s, sides.known)]:
+        near = nearest(stray[0], sides.known)
         remarks.append(Paragraph(f"Only the printed one has {listed(stray)}. Is it {near}?"))
-    return Comparison("different", witness, *numbers, ratio, difference, tuple(remarks))
+    return Comparison("different", witness, left, right, ratio, difference, tuple(remarks))
+
+
+def _place(moved: Mapping[sp.Symbol, float], witness: Mapping[sp.Symbol, float]) -> list[Any]:
+    """Say where the witness is, by those of its values that are not the model's."""
+    if len(moved) > _MOST_LISTED:
+        return ["At the point in .witness, "]
+    if not moved:
+        return ["At the model's values " if witness else "Here "]
+    opening = "At " if len(moved) == len(witness) else "At the model's values with "
+    return [opening, *assignments(moved), ", "]

@@ -1,62 +1,122 @@
 """Proofs that two formulas are one function, and the short form of a formula."""
 
 import contextlib
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import sympy as sp
 
 from ..describe.codegen import needed
 from ..describe.elements import written_out
-from ..describe.numbers import Point, mp, sampler
+from ..describe.numbers import Point
 from .exact import ONE, Product
+from .factored import Factored, most_terms
 from .formula import Parts
 from .limits import NoClosedForm, within
 from .naming import grouped, neatest, signed_factors
 from .signs import Ranges, Signs
 
-
-def proved_identity(a: sp.Expr, b: sp.Expr, parts: Parts, ranges: Ranges) -> bool:
-    """Prove a = b by exact arithmetic. `False` only means that no proof was found."""
-    parts = _with_sums_as_variables(a, b, needed([a, b], parts), ranges)
-    rational = all(not x.atoms(sp.Pow) - _whole_powers(x) for x in [a, b, *dict(parts).values()])
-    algebra = Signs([a, b], parts, {} if rational else ranges)
-    left, right = algebra.converted
-    gap = _with_one_root(algebra, algebra.sum([left, -right]))
-    return not gap.number or (not rational and algebra.sign(gap) == 0)
+Renaming = Mapping[sp.Symbol, sp.Symbol]
+_WORK = (3000, 300_000)  # the longest sum that is always multiplied out, in successive attempts
+_SECONDS = 3
 
 
-def _whole_powers(expr: sp.Expr) -> set[sp.Expr]:
-    return {power for power in expr.atoms(sp.Pow) if power.exp.is_Integer}
+def proved_zero(gaps: Sequence[sp.Expr], parts: Parts, ranges: Ranges) -> bool:
+    """Prove that each expression vanishes. `False` only means that no proof was found.
 
-
-def _with_sums_as_variables(a: sp.Expr, b: sp.Expr, parts: Parts, ranges: Ranges) -> Parts:
-    """Drop the definition of each positive part that the identity does not seem to need.
-
-    The part then counts as a free positive number, which makes the claim stronger and shorter.
+    Symbols are positive, or strictly inside their ranges. Exact arithmetic comes first, and is
+    limited by a count of its work; only the rules for roots and functions have a time limit.
     """
-    for name, _ in reversed(parts):
-        fewer = tuple(part for part in parts if part[0] != name)
-        point = Point({}, needed([a, b], fewer), sampler(ranges))
-        if name in dict(parts) and _same(point(a), point(b)):
-            positive = Signs([name], parts, ranges, [s for s, _ in parts])
-            if name not in positive.meanings:
-                parts = needed([a, b], fewer)
-    return parts
+    algebra = Factored(gaps, parts, ranges)
+    for work in _WORK:
+        with contextlib.suppress(NoClosedForm, ZeroDivisionError):
+            algebra.begin(work)
+            gaps = [gap for gap in gaps if not _cancels(algebra, gap)]
+        if not gaps or not algebra.has_put_off:
+            break
+    return all(_follows_from_rules(gap, needed([gap], parts), ranges) for gap in gaps)
 
 
-def _same(x: mp.mpf, y: mp.mpf) -> bool:
-    return bool(abs(x - y) <= 1e-30 * abs(x))
+def _cancels(algebra: Factored, gap: sp.Expr) -> bool:
+    with contextlib.suppress(NoClosedForm):
+        return not algebra(gap).number
+    return False
 
 
-def _with_one_root(algebra: Signs, gap: Product) -> Product:
-    """Write one root through another where their radicands are the same."""
-    roots = [atom for atom in algebra.atoms if atom.is_Pow and atom.exp.is_Rational]
-    for i, first in enumerate(roots):
-        for second in roots[i + 1 :]:
-            radicands = [algebra.radicand(first), -algebra.radicand(second)]
-            if first.exp == second.exp and not algebra.sum(radicands).number:
-                value = Product(ONE.number, {algebra.generators[first]: 1})
-                gap = algebra.substitute(gap, algebra.generators[second], value)
-    return gap
+def _follows_from_rules(gap: sp.Expr, parts: Parts, ranges: Ranges) -> bool:
+    for method in (_by_signs, _by_rewriting):
+        with contextlib.suppress(NoClosedForm, ZeroDivisionError):
+            if within(_SECONDS, partial(method, gap, parts, ranges)):
+                return True
+    return False
+
+
+def _by_signs(gap: sp.Expr, parts: Parts, ranges: Ranges) -> bool:
+    """Use that A + B sqrt(P) vanishes if A and B have opposite signs and A^2 = B^2 P."""
+    signs = Signs([gap], parts, ranges)
+    return signs.sign(signs.converted[0]) == 0
+
+
+def _by_rewriting(gap: sp.Expr, parts: Parts, ranges: Ranges) -> bool:
+    """Use SymPy's rules for powers, logarithms and other functions."""
+    whole = gap.xreplace(written_out(dict(parts)))
+    stand_ins = {s: _stand_in(*map(sp.S, ranges.get(s, (0, sp.oo)))) for s in whole.free_symbols}
+    whole = whole.xreplace(stand_ins).replace(lambda x: x.is_Add, sp.factor_terms)
+    whole = whole.replace(_has_plain_arguments, lambda f: f.func(*map(sp.factor, f.args)))
+    return bool(whole == 0 or sp.simplify(sp.expand_log(whole)) == 0)
+
+
+def _has_plain_arguments(expr: sp.Basic) -> bool:
+    return expr.is_Function and all(isinstance(argument, sp.Expr) for argument in expr.args)
+
+
+def _stand_in(low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """Return an expression that runs over a range, in a form whose sign SymPy can see."""
+    u = sp.Dummy(positive=True)
+    if low.is_finite:
+        return (low + high * u) / (1 + u) if high.is_finite else low + u
+    return high - u if high.is_finite else sp.Dummy(real=True)
+
+
+def short_form(
+    expr: sp.Expr, parts: Parts, point: Point, names: Renaming, most: int
+) -> sp.Expr | None:
+    """Return an expression in `most` operations or less, or `None` if it stays longer.
+
+    It is written in the parameters if possible, and otherwise with the parts that are in `names`.
+    """
+    algebra = Factored([expr, *names], parts, {})
+    with contextlib.suppress(NoClosedForm, ZeroDivisionError):
+        algebra.begin(_WORK[0])
+        quantity = algebra(expr)
+        if _length(quantity) <= 3 * most:
+            plain = shortened(algebra.expression(quantity), parts, point, most)
+            if plain is not None:
+                return plain
+        return _with_names(algebra, quantity, names, most)
+    return None
+
+
+def _length(quantity: Product) -> float:
+    return sum(most_terms(Product(ONE.number, {factor: 1})) for factor in quantity.factors)
+
+
+def _with_names(algebra: Factored, quantity: Product, names: Renaming, most: int) -> sp.Expr | None:
+    """Take out named parts while that shortens a quantity. A lost factor k leaves k - 1 behind."""
+    pieces = {shown - one: algebra(name - one) for one in (0, 1) for name, shown in names.items()}
+    pieces = {shown: algebra.refined(piece) for shown, piece in pieces.items() if piece.number}
+    inverses = {shown**n: piece**-n for n in (1, -1) for shown, piece in pieces.items()}
+    quantity, taken = algebra.refined(quantity), sp.S.One
+    while inverses:
+        best = min(inverses, key=lambda shown: _length(quantity * inverses[shown]))
+        if _length(quantity * inverses[best]) + 1 >= _length(quantity):
+            break
+        quantity, taken = quantity * inverses[best], taken * best
+    if _length(quantity) > most:
+        return None
+    rest = algebra.expression(quantity)
+    is_plain = rest.free_symbols.isdisjoint(algebra.meanings)
+    return taken * rest if is_plain and sp.count_ops(taken * rest) <= most else None
 
 
 def shortened(expr: sp.Expr, parts: Parts, point: Point, most: int) -> sp.Expr | None:
