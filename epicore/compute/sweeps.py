@@ -3,14 +3,13 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import brentq
 
 from ..derive.critical import parameter_of
 from ..derive.formula import Formula
@@ -25,6 +24,7 @@ from .progress import Progress
 
 Grids = Mapping[sp.Symbol, np.ndarray]
 _MOST_POINTS = 10_000_000
+_HALVINGS = 50
 _BLOCK = 5000  # points at once, so that a matrix for each fits in memory
 
 
@@ -65,43 +65,42 @@ class Sweep(Displayed):
         places = [float(i) for i in np.flatnonzero(gaps == 0)]
         for i in np.flatnonzero(np.sign(gaps[:-1]) * np.sign(gaps[1:]) < 0):
             places.append(i + gaps[i] / (gaps[i] - gaps[i + 1]))
-        roots = np.array([self._crossing([place], level)[0] for place in sorted(places)])
+        roots = self._crossings(np.sort(places)[:, None], level)[:, 0]
         return roots[~np.isnan(roots)]
 
     def _curves(self, gaps: np.ndarray, level: float) -> list[np.ndarray]:
         import contourpy
 
+        tracer = contourpy.contour_generator(z=np.ma.masked_invalid(gaps.T), corner_mask=False)
         curves = []
-        lines: Any = contourpy.contour_generator(z=np.ma.masked_invalid(gaps.T)).lines(0.0)
-        for line in lines:
-            points = np.array([self._crossing(place, level) for place in line])
+        for line in tracer.lines(0.0):
+            points = self._crossings(np.asarray(line), level)
             whole = np.ma.clump_unmasked(np.ma.masked_invalid(points.sum(axis=1)))
             curves += [points[stretch] for stretch in whole]
         return curves
 
-    def _crossing(self, place: Sequence[float], level: float) -> list[float]:
-        """Turn fractional indices into parameter values, solving along the edge of the cell.
+    def _crossings(self, places: np.ndarray, level: float) -> np.ndarray:
+        """Turn rows of fractional indices into parameter values, bisecting on any formula.
 
-        The result holds NaN if the quantity jumps past the level, as it does at a pole.
+        A row is NaN if the quantity jumps past the level there, as it does at a pole.
         """
-        grids, exact = list(self.axes.values()), self._exact
-        point = [
-            float(np.interp(i, np.arange(len(g)), g)) for i, g in zip(place, grids, strict=True)
-        ]
-        between = [k for k, index in enumerate(place) if abs(index - round(index)) > 1e-9]
-        if exact is None or len(between) != 1:
-            return point
-        k = between[0]
-        ends = grids[k][int(place[k]) :][:2]
 
-        def gap(x: float) -> float:
-            return exact(*point[:k], x, *point[k + 1 :]) - level
+        def points(indices: np.ndarray) -> list[np.ndarray]:
+            pairs = zip(indices.T, self.axes.values(), strict=True)
+            return [np.interp(index, np.arange(len(grid)), grid) for index, grid in pairs]
 
-        with contextlib.suppress(ValueError, RuntimeError):
-            root = brentq(gap, *ends, xtol=1e-13 * np.abs(ends).max())
-            is_root = abs(gap(root)) <= 1e-3 * max(abs(gap(end)) for end in ends)
-            point[k] = root if is_root else math.nan
-        return point
+        if self._exact is None:
+            return np.column_stack(points(places))
+        low, high = np.floor(places + 1e-9), np.ceil(places - 1e-9)
+        first, last = (self.values[tuple(end.T.astype(int))] - level for end in (low, high))
+        on_grid = (low == high).all(axis=1)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            gaps = self._exact(*points(middle)) - level
+            is_before = (np.sign(gaps) == np.sign(first))[:, None]
+            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        is_root = on_grid | (np.abs(gaps) <= 1e-3 * np.abs(last - first))
+        return np.where(is_root[:, None], np.column_stack(points(middle)), np.nan)
 
     def plot(self, ax: Any = None, level: float | None = None) -> Any:
         """Draw a curve or a map, with the threshold. Return the axes."""

@@ -27,11 +27,12 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, level: float | None) -> Axes:
     """Draw a curve for one parameter and a map for two, with the threshold marked."""
     ax, (first, *others) = axes_or_new(ax), sweep.axes
     name = label(sweep.name) if isinstance(sweep.name, sp.Basic) else plain(sweep.name)
-    across = sweep.axes[first]
+    unit = plain(sweep.model.time_unit.removesuffix("s")) if sweep.name == "growth rate" else ""
+    heading, across = name + f" (1/{unit})" * bool(unit), sweep.axes[first]
     ax.set(xlabel=_axis_label(sweep, first), xscale=_scale(across))
     if not others:
         ax.plot(across, sweep.values, color=colour("I"))
-        ax.set_ylabel(name)
+        ax.set_ylabel(heading)
         if level is not None:
             ax.axhline(level, color="grey", linestyle=":")
             ax.plot(at := sweep.threshold(level), level + 0 * at, "ko", markerfacecolor="w")
@@ -39,7 +40,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, level: float | None) -> Axes:
     up = sweep.axes[others[0]]
     ax.set(ylabel=_axis_label(sweep, others[0]), yscale=_scale(up))
     filled = ax.contourf(across, up, sweep.values.T, levels=14, cmap="cividis")
-    ax.figure.colorbar(filled, ax=ax, label=name)
+    ax.figure.colorbar(filled, ax=ax, label=heading)
     lines = []
     for curve in sweep.threshold(level) if level is not None else ():
         ax.plot(*curve.T, color="w", linewidth=4)

@@ -32,7 +32,7 @@ def test_two_parameters_give_a_map_with_the_first_across(ax):
     assert beta - gamma == pytest.approx(0.1)
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
     assert [text.get_text() for text in ax.get_legend().texts] == ["growth rate = 0.1"]
-    assert ax.figure.axes[1].get_ylabel() == "growth rate"
+    assert ax.figure.axes[1].get_ylabel() == "growth rate (1/day)"
 
 
 def test_a_map_without_a_threshold_or_with_gaps_is_drawn(ax):
