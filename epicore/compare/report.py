@@ -34,7 +34,8 @@ _DIRECTION = "Direction of the bifurcation"
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[margin=2cm]{geometry}
-\usepackage{amsmath,amssymb,longtable}
+\usepackage{amsmath,amssymb,array,longtable}
+\renewcommand{\arraystretch}{1.3}
 \allowdisplaybreaks
 \setcounter{MaxMatrixCols}{40}
 \setlength{\parindent}{0pt}
@@ -100,7 +101,9 @@ class Report(Displayed):
         if growth is not None:
             fate = "grows" if growth > 0 else "dies out" if growth < 0 else "is at its threshold"
             blocks.append(
-                Paragraph(f"At these values a small outbreak {fate}, at rate ", growth, ".")
+                Paragraph(
+                    f"At these values a small outbreak {fate}: its growth rate is ", growth, "."
+                )
             )
         try:
             if len(model.states) > _MOST_STATES_TESTED:

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.polys.rings import PolyElement
 
 from ..describe.codegen import needed
 from ..describe.elements import written_out
 from ..describe.evaluation import actual_point, constant_definitions, generic_point
 from ..describe.model import Model
 from ..describe.numbers import Point
+from .factoring import pieces, without_monomial
 from .limits import NoClosedForm
 
 _MOST_PARTS = 30_000
@@ -36,6 +38,21 @@ def signed_factors(expr: sp.Expr, point: Point) -> sp.Expr:
     return sp.Mul(*factors)
 
 
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """Factor a rational function, as `sp.factor` does but sooner."""
+    if expr.is_Atom or expr.is_number:
+        return expr
+    fraction = sp.sfield(expr)[1]
+    return sp.Mul(*_factors(fraction.numer), *(1 / factor for factor in _factors(fraction.denom)))
+
+
+def _factors(polynomial: PolyElement) -> list[sp.Expr]:
+    if not polynomial:
+        return [sp.S.Zero]
+    number, monomial, rest = without_monomial(polynomial)
+    return [f.as_expr() for f in (polynomial.ring({monomial: number}), *pieces(rest))]
+
+
 def neatest(expr: sp.Expr, point: Point) -> sp.Expr:
     """Return the shortest of an expression's forms: factored, with common factors out, or as is."""
     if expr.is_Atom or size(expr) > _MOST_NODES_TO_FACTOR:
@@ -44,7 +61,7 @@ def neatest(expr: sp.Expr, point: Point) -> sp.Expr:
         return neatest(expr.base, point) ** expr.exp
     forms = [signed_factors(sp.factor_terms(expr), point), expr]
     if expr.is_rational_function():
-        forms.insert(0, signed_factors(sp.factor(expr), point))
+        forms.insert(0, signed_factors(_factored(expr), point))
         if any(map(_is_compound, min(forms, key=_effort).atoms(sp.Pow))):
             forms.append(grouped(forms[0], point))
     return min(forms, key=_effort)
@@ -61,10 +78,10 @@ def _grouped(total: sp.Expr, point: Point) -> sp.Expr:
     if not total.is_Add or not total.is_polynomial() or len(total.args) > 40:
         return total
     losses = sp.Add(*(-term for term in total.args if term.could_extract_minus_sign()))
-    forms = [total, sp.factor(total + losses) - sp.factor(losses)]
+    forms = [total, _factored(total + losses) - _factored(losses)]
     for name in sorted(total.free_symbols, key=str) if len(total.args) <= 20 else ():
         rest = total.xreplace({name: 0})
-        forms.append(sp.factor(total - rest) + sp.factor(rest))
+        forms.append(_factored(total - rest) + _factored(rest))
     signed = (sp.Add(*(signed_factors(x, point) for x in sp.Add.make_args(form))) for form in forms)
     return min(signed, key=sp.count_ops)
 

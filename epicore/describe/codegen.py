@@ -47,6 +47,10 @@ _ARRAY |= {
 }  # fmt: skip
 
 
+def _sum(terms: list[str]) -> str:
+    return f"sum([{', '.join(terms)}])" if len(terms) > 50 else f"({' + '.join(terms)})"
+
+
 class _Writer:
     def __init__(self, constants: Sequence[sp.Symbol], variables: Sequence[sp.Symbol]) -> None:
         self.names = {s: f"c{i}" for i, s in enumerate(constants)}
@@ -81,15 +85,29 @@ class _Writer:
                 lazy = f"({value} if {test} else {result})"
                 result = f"ITE({test}, {value}, {result})" if self.arrays else lazy
             return result
+        if hoist and (expr.is_Mul or (expr.is_Add and not expr.has(sp.exp))):
+            return self.gathered(expr)
         return self.operation(expr, functools.partial(self.code, hoist=hoist))
+
+    def gathered(self, expr: sp.Expr) -> str:
+        """Write a*x + b*x as (a + b)*x, so that the constant coefficient is computed once."""
+        coefficients: dict[tuple[sp.Expr, ...], sp.Expr] = {}
+        for term in sp.Add.make_args(expr):
+            moving = tuple(f for f in sp.Mul.make_args(term) if f.free_symbols & self.varying)
+            fixed = sp.Mul(*(f for f in sp.Mul.make_args(term) if f not in moving))
+            coefficients[moving] = coefficients.get(moving, 0) + fixed
+        terms = [
+            "*".join(self.code(f, hoist=True) for f in (fixed, *moving) if f != 1 or not moving)
+            for moving, fixed in coefficients.items()
+        ]
+        return _sum(terms)
 
     def operation(self, expr: sp.Basic, code: Callable[[sp.Basic], str]) -> str:
         if expr.is_Add:
             number, rest = expr.as_coeff_Add()
             if number != 0 and isinstance(-rest / number, sp.exp):  # 1 - exp(-x) for tiny x
                 return f"({code(-number)}*expm1({code((-rest / number).args[0])}))"
-            terms = list(map(code, expr.args))
-            return f"sum([{', '.join(terms)}])" if len(terms) > 50 else f"({' + '.join(terms)})"
+            return _sum(list(map(code, expr.args)))
         if expr.is_Mul:
             return f"({'*'.join(map(code, expr.args))})"
         if expr.is_Pow and expr.exp.is_Integer:

@@ -1,5 +1,6 @@
 """A model's numbers: its parameter values as points and vectors, and its compiled formulas."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -108,8 +109,13 @@ def parameter_vector(model: Model) -> list[float]:
 def initial_vector(model: Model) -> np.ndarray:
     """Return the initial values in order."""
     starts = model.initial.values()
-    point = Point({}) if all(x.is_Rational for x in starts) else actual_point(model)
-    vector = np.array([x.p / x.q if x.is_Rational else float(point(x)) for x in starts])
+    if all(x.is_Rational for x in starts):
+        return np.array([x.p / x.q for x in starts])
+    with contextlib.suppress(ArithmeticError, ValueError):
+        evaluate = function_of(model, starts)(parameter_vector(model))
+        if np.isfinite(vector := np.array(evaluate(np.zeros(len(starts)), 0.0), float)).all():
+            return vector
+    vector = np.array(list(map(actual_point(model), starts)), float)
     for state, value in zip(model.states, vector, strict=True):
         if np.isnan(value):
             raise ModelError(

@@ -1,5 +1,6 @@
 """Results described once, as blocks, and written as terminal text, Markdown or LaTeX."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,7 @@ from .names import GREEK
 Style = Literal["text", "markdown", "latex"]
 
 _LINE_WIDTH = 62  # characters of mathematics that fit across a page
+_TEXT_WIDTH = 100  # letters of running text
 _MOST_ROWS = 60
 _TEX = {c: "\\" + c for c in "#$%&_{}"} | {c: rf"\symbol{{{ord(c)}}}" for c in '\\^~<>|"'}
 _TEX |= {letter: f"${printing.latex_name(name)}$" for letter, name in GREEK.items()}
@@ -188,6 +190,22 @@ class Equations:
         return rf"$$\begin{{aligned}} {lines} \end{{aligned}}$$" + more
 
 
+def _room(cell: Any) -> float:
+    """Estimate how many letters of running text a cell is wide."""
+    if isinstance(cell, list):
+        return sum(map(_room, cell))
+    return 1.2 * width_of(cell) if isinstance(cell, sp.Basic) else len(_inline(cell, "text"))
+
+
+def _latex_columns(widths: list[float]) -> str:
+    """Let the widest columns wrap, as far as it takes for a table to fit the page."""
+    room, most = _TEXT_WIDTH - 3 * len(widths), max(widths)
+    while sum(min(width, most) for width in widths) > room:
+        most -= 1
+    wrapped = rf">{{\raggedright\arraybackslash}}p{{{most / _TEXT_WIDTH:.2f}\linewidth}}"
+    return "".join("l" if width <= most else wrapped for width in widths)
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows of cells under a header. Columns that are empty throughout are left out."""
@@ -206,7 +224,9 @@ class Table:
         if not rows:
             return ""
         if style == "latex":
-            layout = "".join("l" if width < 45 else r"p{0.4\linewidth}" for width in widths)
+            natural = [max(map(_room, column)) for column in zip(self.header, *shown, strict=True)]
+            used = [any(column[1:]) for column in zip(*cells, strict=True)]
+            layout = _latex_columns(list(itertools.compress(natural, used)))
             head, *body = (" & ".join(row) + r" \\" for row in rows)
             lines = [rf"\begin{{longtable}}{{{layout}}}", head, r"\hline", *body]
             return "\n".join([*lines, r"\end{longtable}"])
