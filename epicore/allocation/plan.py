@@ -69,18 +69,13 @@ class Plan(Displayed):
         doses, deaths = self.doses.sum(axis=1), self.deaths_by_area
         names = [*map(str, range(1, len(doses) + 1)), "all"]
         totals = zip(names, [*doses, doses.sum()], [*deaths, deaths.sum()], strict=True)
-        rows = [(name, _rounded(given), _rounded(dead)) for name, given, dead in totals]
+        rows = [(name, f"{given:,.0f}", f"{dead:,.1f}") for name, given, dead in totals]
         blocks: list[Block] = [Paragraph(self.status), Table(("Area", "Doses", "Deaths"), rows)]
         if self.scenario.variant_after is not None:
             capped = len(self.variants) == self.scenario.most_variants
             more = ", as many as most_variants allows" * capped
             blocks.append(Paragraph(f"Variants: {len(self.variants)}{more}."))
         return blocks
-
-
-def _rounded(number: float) -> str:
-    """Keep three figures: the last digits of an optimum differ from one processor to another."""
-    return f"{float(f'{number:.3g}'):,.0f}" if number >= 99.95 else f"{number:.1f}"
 
 
 def plan_of(

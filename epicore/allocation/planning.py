@@ -105,7 +105,7 @@ def optimize(
     method: str = "trust-region",
     *,
     starts: int | None = None,
-    iterations: int = 150,
+    iterations: int = 250,
     epsilon: float | None = None,
     progress: bool | None = None,
 ) -> Plan:

@@ -47,9 +47,9 @@ def holleran_veatch(*, V: Any = 0, **fields: Any) -> Model:
     response : number, or one for each area
         The k of gamma(t) = 2 - atan(t/k - 1) + 1.5 atan(t/100 - 1), which is held at or above 0.
     variant_after, most_variants, boost, T_D, p, L : number
-        Variant j appears on the day t_j when the person-days C_1 + C_2 + ... reach j times
-        `variant_after`, in the area origin_j that added most since the last one, and L days later
-        elsewhere. Its share rises logistically from p to 1/2 in T_D days, and it adds `boost`
+        Variant j appears on the day t_j when the person-days C = C_1 + C_2 + ... reach j
+        times `variant_after`, in the area origin_j that added most since the last one, and L days
+        later elsewhere. Its share rises logistically from p to 1/2 in T_D days, and it adds `boost`
         times that share to the infection rate, which is `rate_a`.
     mu : number
         Natural deaths, each replaced by a susceptible newborn.
@@ -146,6 +146,7 @@ class _Builder:
         for a, C in zip(self.areas, counts, strict=True):
             self.found["equations"][C] = sp.Symbol(f"I_{a}")
             self.found["descriptions"][C.name] = "infection so far [person-days]"
+        total = self.define("C", sp.Add(*counts), "infection so far, in all areas [person-days]")
         added = [C - mark for C, mark in zip(counts, marks, strict=True)]
         most = self.define("C_most", sp.Max(*added, evaluate=False), "most since the last variant")
         places = [
@@ -164,7 +165,7 @@ class _Builder:
             day = self.value(f"t_{j}", _NEVER, f"day on which variant {j} appears [days]")
             origin = self.value(f"origin_{j}", 0, f"area in which variant {j} appears")
             changes = {day: TIME, origin: leader} | dict(zip(marks, counts, strict=True))
-            self.found["events"].append(Event(sp.Add(*counts) >= j * N, changes))
+            self.found["events"].append(Event(total / N >= j, changes))
             home, away = share(f"home_{j}", day), share(f"away_{j}", day + L)
             for a, own in zip(self.areas, shares, strict=True):
                 own.append(sp.Piecewise((home, sp.Eq(origin, a)), (away, True), evaluate=False))

@@ -50,6 +50,14 @@ def test_the_papers_iteration_settles_above_the_optimum_as_the_band_narrows():
     assert 1.001 < plan.deaths / PAPER["fewest_deaths_found_by_ipopt"] < 1.01
 
 
+def test_freezing_costs_3_per_cent_with_700_doses_a_day():
+    scarce = SCENARIO.replace(B=700)
+    frozen, best = (
+        optimize(scarce, method, progress=False) for method in ("paper", "trust-region")
+    )
+    assert frozen.deaths / best.deaths == pytest.approx(1.03, abs=0.005)
+
+
 def test_deaths_do_not_depend_on_the_split_between_q_and_h():
     plan, other = evaluate(SCENARIO), evaluate(SCENARIO.replace(p_H=0.6, p_d=0.3))
     assert other.deaths == pytest.approx(plan.deaths, rel=1e-12)
