@@ -273,7 +273,8 @@ def _measured_slope(form: NormalForm) -> float:
     width = abs(critical) or 1.0
     curve = Curve(steady, critical - width, critical + width)
     index, estimates = steady.removed.states.index(form.along), []
-    for amount in steady.unit * np.geomspace(1e5, 1e-4, 10):
+    decades = np.arange(np.log10(steady.unit) - 3, np.log10(steady.largest) - 1)
+    for amount in 10**decades:
         near, far = (curve.leaving(form._source, critical, k * amount) for k in (1, 2))
         if near is None or far is None:
             continue

@@ -236,4 +236,7 @@ def _special(curve: Curve, before: Node, after: Node, turns: bool) -> SpecialPoi
     root = before.roots[np.abs(before.roots.real).argmin()]
     if abs(before.unstable - after.unstable) % 2 == 0 and abs(root.real) < 1e-4 * abs(root.imag):
         return SpecialPoint("Hopf", value, states, float(abs(root.imag)))
-    return SpecialPoint("fold" if turns else "branch point", value, states)
+    if turns:
+        return SpecialPoint("fold", value, states)
+    jumps = abs(root.real) > 1e-5 * np.abs(before.roots).max() or root.imag != 0
+    return SpecialPoint("kink" if jumps else "branch point", value, states)

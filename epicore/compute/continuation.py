@@ -99,11 +99,11 @@ class Curve:
         mix = np.abs(vectors[:, roots.real.argmax()])
         x[sick] = amount * mix / mix.max()
         z = np.append(np.arcsinh(x / steady.unit), self.position(critical))
-        return self.correct(z, np.eye(len(z))[np.flatnonzero(sick)[mix.argmax()]], steps=30)
+        return self.correct(z, np.eye(len(z))[np.flatnonzero(sick)[mix.argmax()]], steps=60)
 
     def _is_inside(self, node: Node) -> bool:
         x, steady = self.states(node.z), self.steady
-        is_finite = x[steady.sick].max() > steady.unit / 2 and x.max() < 1e9 * steady.size
+        is_finite = x[steady.sick].max() > steady.unit / 2 and x.max() < 1e9 * steady.largest
         is_within = -1e-9 <= node.z[-1] <= _SPAN + 1e-9
         return bool(is_within and is_finite and steady.is_population(x, self.value(node.z[-1])))
 
@@ -113,14 +113,16 @@ class Curve:
         Also tell whether it was followed to such an end.
         """
         nodes, step, width = [start], _PARAMETER_STEP, np.sqrt(len(start.z))
-        while len(nodes) < _MOST_STEPS and step > 1e-9:
+        while len(nodes) < _MOST_STEPS:
             last = nodes[-1]
             across = _PARAMETER_STEP / (abs(last.tangent[-1]) or 1e-9)
             step = min(step, _LONGEST_STEP * width, across)
             node = self._step(last, step)
-            if node is None:
+            if node is None and step > 1e-8:
                 step /= 2
                 continue
+            if (node := node or self._round_corner(last)) is None:
+                break
             if not self._is_inside(node):
                 return [*nodes, self.between(last, node, self._is_inside)[0]], True
             is_back = np.linalg.norm(node.z - start.z) < step and node.tangent @ start.tangent > 0.9
@@ -138,6 +140,15 @@ class Curve:
             return None
         return node if np.linalg.norm(node.z - guess) <= 0.3 * length else None
 
+    def _round_corner(self, last: Node) -> Node | None:
+        """Pass a kink, such as a full hospital, by keeping the infection rising or falling."""
+        index = np.abs(last.tangent[:-1] * self.steady.sick).argmax()
+        onward = np.eye(len(last.z))[index] * np.sign(last.tangent[index])
+        node = self.correct(last.z + 1e-6 * onward, onward)
+        if node is None or np.linalg.norm(node.z - last.z) > 1e-3:
+            return None
+        return node if node.tangent @ last.tangent < 0.97 else None
+
     def between(self, first: Node, second: Node, test: Callable[[Node], int]) -> tuple[Node, Node]:
         """Bisect to two nodes on either side of a change in what a test gives."""
         wanted = test(first)
@@ -145,6 +156,8 @@ class Curve:
             chord = second.z - first.z
             middle = self.correct(first.z + chord / 2, first.tangent)
             if middle is None or np.abs(chord).max() < 1e-11:
+                break
+            if np.linalg.norm(middle.z - first.z) > 2 * np.linalg.norm(chord):  # off at a corner
                 break
             first, second = (middle, second) if test(middle) == wanted else (first, middle)
         return first, second

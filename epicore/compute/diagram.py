@@ -16,8 +16,8 @@ from ..describe.page import Block, Displayed, Paragraph, Table
 class SpecialPoint:
     """A place where a branch turns or changes its stability.
 
-    `kind` is "threshold" (R0 = 1), "fold", "Hopf" or "branch point". At a Hopf point, `omega` is
-    the angular frequency of the oscillation that is born.
+    `kind` is "threshold" (R0 = 1), "fold", "Hopf", "branch point", or "kink" where the eigenvalues
+    jump. At a Hopf point, `omega` is the angular frequency of the oscillation that is born.
     """
 
     kind: str

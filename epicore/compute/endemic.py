@@ -126,7 +126,7 @@ def _at_values(steady: Steady, forms: list[Parts], complete: bool) -> EndemicEqu
     for x, parts in sorted(located, key=lambda pair: pair[0][steady.sick].sum()):
         values = Named(zip(steady.states, steady.levels(x).tolist(), strict=True))
         found.append(Equilibrium(model, values, abscissa(steady.jacobian(x)), stars, parts))
-    if any(steady.is_in_a_family(x) for x, _ in located):
+    if not complete and any(steady.is_in_a_family(x) for x, _ in located):
         notes.append("The Jacobian is singular, so these may be members of a continuous family.")
     if not complete:
         notes.append("A numerical search can miss an equilibrium.")

@@ -78,6 +78,22 @@ class Steady:
         known = np.abs([*initial_vector(model), *(self.dfe.values.values() if self.dfe else ())])
         self.size = float(known.max()) or 1.0
         self.unit = 1e-7 * known[known > 1e-6 * self.size].min(initial=self.size)
+        self.scales = self._scales()
+        self.unit = min(self.unit, 1e-7 * self.scales.min())
+        self.largest = max(self.size, self.scales.max())
+
+    def _scales(self) -> np.ndarray:
+        """Return, for each infected state, the size at which it tells on the uninfected ones."""
+        scales, sick = np.full(self.sick.sum(), self.size), self.sick
+        if self.dfe is None or sick.all():
+            return scales
+        rest = np.array(list(self.dfe.values.values()), float)[self.places]
+        jacobian = self.jacobian(rest)
+        with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            shifts = np.linalg.solve(jacobian[np.ix_(~sick, ~sick)], jacobian[np.ix_(~sick, sick)])
+            telling = rest.max() / np.abs(shifts).max(axis=0)
+            scales = np.where((telling > 0) & (telling < np.inf), telling, scales)
+        return scales
 
     def _arguments(self, x: np.ndarray, value: float | None) -> tuple[list[float], np.ndarray]:
         parameters, whole = list(self._values), np.zeros(len(self.model.states))
@@ -115,7 +131,11 @@ class Steady:
 
     def is_population(self, x: np.ndarray, value: float | None = None) -> bool:
         """Tell whether no state is negative, and some are infected."""
-        return bool(self.levels(x, value).min() > -1e-4 * self.unit and x[self.sick].sum() > 0)
+        levels, slack = self.levels(x, value), 1e-4 * self.unit
+        rounding = 1e-14 * np.abs(levels).max()  # an eliminated state is a difference
+        return bool(
+            x.min() > -slack and levels.min() > -slack - rounding and x[self.sick].sum() > 0
+        )
 
     def search(self, value: float | None = None) -> list[np.ndarray]:
         """Look for endemic equilibria, from the end of a long run and from many other starts."""
@@ -147,7 +167,7 @@ class Steady:
     def _is_genuine(self, y: np.ndarray, value: float | None) -> bool:
         """Turn away a point that only seems to rest, having run off to nothing or to infinity."""
         x = self.unit * np.sinh(y)
-        if not (x[self.sick].max() > 1e-4 * self.unit and x.max() < 1e12 * self.size):
+        if not (x[self.sick].max() > 1e-4 * self.unit and x.max() < 1e12 * self.largest):
             return False
         x[np.abs(y) < 1e-7] = 0
         return bool(np.isfinite(self.jacobian(x, value)).all())
@@ -162,9 +182,11 @@ class Steady:
         for share in (1e-3, 0.3):
             seed = self.sick * share * self.size / self.sick.sum()
             yield from self._long_run(model, rest * (1 - share) + seed)
-        for _ in range(_STARTS if len(rest) <= 60 else 4):
-            level = self.size * 10 ** random.uniform(-5, 0)
-            guess = np.where(rest > 0, rest, level) * 10 ** random.uniform(-1.5, 0, len(rest))
+        for count in range(_STARTS if len(rest) <= 60 else 4):
+            guess = np.where(rest > 0, rest, self.size * 10 ** random.uniform(-5, 0))
+            if count % 2:
+                guess[self.sick] = self.scales * 10 ** random.uniform(-1, 1.5)
+            guess *= 10 ** random.uniform(-1.5, 0, len(rest))
             if random.random() < 0.3:  # a strain or a species may be absent
                 guess[random.random(len(rest)) < 0.2] = 0
             yield guess + self.unit * 1e-9

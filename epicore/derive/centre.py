@@ -24,23 +24,22 @@ class Vector(NamedTuple):
     sizes: np.ndarray
 
 
-def is_on_a_kink(rates: Terms, dfe: DiseaseFreeEquilibrium, parameter: sp.Symbol) -> bool:
-    """Tell whether a min, max, abs, if or step switches as close as one likes to the threshold."""
-    model, tests = dfe.model, []
-    for rate in map(model.expand, rates.values()):
-        tests += [x.args[0] > 0 for x in rate.atoms(sp.Abs, sp.Heaviside, sp.sign)]
-        tests += [test for x in rate.atoms(sp.Piecewise) for _, test in x.args]
-        tests += [sp.Eq(x, x.args[0], evaluate=False) for x in rate.atoms(sp.Min, sp.Max)]
-        tests += rate.atoms(sp.floor, sp.ceiling)
-        at_rest = Point({**model.values, **dfe.values})
-        if any(at_rest(x.args[0]) == 0 for x in rate.atoms(sp.Heaviside, sp.sign)):
-            return True
+def is_on_a_kink(rates: Terms, dfe: DiseaseFreeEquilibrium, vary: sp.Symbol | None = None) -> bool:
+    """Tell whether a min, max, abs, if or step switches as near as one likes to an equilibrium."""
+    model, whole = dfe.model, sp.Tuple(*map(dfe.model.expand, rates.values()))
+    at_rest = {name: x for name, x in {**model.values, **dfe.values}.items() if x is not None}
+    if any(Point(at_rest)(step.args[0]) == 0 for step in whole.atoms(sp.Heaviside, sp.sign)):
+        return True
+    tests = [x.args[0] > 0 for x in whole.atoms(sp.Abs, sp.Heaviside, sp.sign)]
+    tests += [test for x in whole.atoms(sp.Piecewise) for _, test in x.args]
+    tests += [sp.Eq(x, y, evaluate=False) for x in whole.atoms(sp.Min, sp.Max) for y in x.args]
+    tests += whole.atoms(sp.floor, sp.ceiling)
+    moving = [name for name in [*model.states, vary] if name in at_rest]
     outcomes, chance = set(), random.Random(0)
     for _ in range(24 if tests else 0):
-        values = {**model.values, **dfe.values}
-        for name in [*model.states, parameter]:
-            size = _NUDGE * 10 ** chance.uniform(-3, 0)
-            level = float(values[name])
+        values = dict(at_rest)
+        for name in moving:
+            level, size = float(values[name]), _NUDGE * 10 ** chance.uniform(-3, 0)
             values[name] = level * (1 + chance.choice((-size, size))) if level else size**2
         point = Point(values)
         outcomes.add(tuple(str(point(test)) for test in tests))

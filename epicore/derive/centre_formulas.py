@@ -6,14 +6,19 @@ import sympy as sp
 
 from ..describe.numbers import Point
 from .disease_free import DiseaseFreeEquilibrium
+from .exact import Budget
+from .formula import Parts
 from .identity import shortened
 from .infection import Terms
+from .limits import NoClosedForm
 from .naming import size
 from .roots import solutions
+from .signs import Signs
 
 _LONGEST = 400  # operations in a result
 _LARGEST_THRESHOLD = 400  # nodes in the equation R0 = 1
-_LARGEST_WORKING = 20_000  # nodes in a formula before it is shortened
+_MOST_TERMS = 100
+_STEPS = 30_000
 
 
 def in_formulas(
@@ -48,13 +53,22 @@ def in_formulas(
         found = {"critical": parameter} | found
     formulas = {}
     for key, expr in found.items():
-        sizes = {name: size(part) for name, part in parts}
-        if size(expr, sizes) > _LARGEST_WORKING:
+        if not _stays_short(expr, parts):
             continue
         short = shortened(expr, parts, point, _LONGEST)
         if short is not None and _agrees(point(short), numbers[key]):
             formulas[sp.Symbol(key)] = short
     return formulas
+
+
+def _stays_short(expr: sp.Expr, parts: Parts) -> bool:
+    """Tell whether a little algebra brings a formula down to few terms."""
+    try:
+        algebra = Signs([expr], parts, {}, budget=Budget(_STEPS))
+        quantity = algebra.cancelled(algebra.converted[0])
+    except (NoClosedForm, ZeroDivisionError):
+        return False
+    return sum(map(len, quantity.factors)) <= _MOST_TERMS
 
 
 def _null_vector(matrix: sp.Matrix, anchor: int, point: Point) -> sp.Matrix:

@@ -11,6 +11,7 @@ from ..describe.errors import ModelError
 from ..describe.evaluation import Entries, in_states, jacobian_entries, quantity, require_autonomous
 from ..describe.model import Model
 from ..describe.names import find
+from .centre import is_on_a_kink
 from .disease_free import DiseaseFreeEquilibrium
 from .equilibrium import Equilibrium
 from .infection import Terms, smooth_rates
@@ -55,6 +56,11 @@ def linearisation(model: Model, at: Any, free: Iterable[sp.Symbol]) -> Linearisa
     removed = reduction(model, rates, infected, set(free))
     left = list(removed.rates(rates, levels).values())
     if isinstance(at, DiseaseFreeEquilibrium):
+        if is_on_a_kink({state: rates[state] for state in removed.states}, at):
+            raise ModelError(
+                "The equations have a kink or a step at the disease-free equilibrium, so they have "
+                "no one Jacobian there. Smooth it, or move it."
+            )
         entries = linearise(at, left, removed.states, names)
     else:
         totals = named_totals(model, levels, names)
@@ -65,7 +71,8 @@ def linearisation(model: Model, at: Any, free: Iterable[sp.Symbol]) -> Linearisa
     always_rests = not any(abs(names.generic(x.xreplace(levels))) > 1e-25 for x in left)
     general = exact and is_smooth and always_rests
     table = {name: names.positive[name] and not name.name.endswith("_star") for name in names.table}
-    doubtful = [x for x in levels.values() if x != 0 and not evidently_positive(x, table)]
+    present = [level for level in levels.values() if names.generic(level) != 0]
+    doubtful = [level for level in present if not evidently_positive(level, table)]
     entries = {place: entry for place, entry in entries.items() if entry != 0}
     return Linearisation(
         removed.states, entries, names, (*positive, *doubtful), exact, general, tuple(removed.notes)

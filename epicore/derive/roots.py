@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from ..describe.elements import written_out
-from .exact import Algebra, Budget
+from .exact import Algebra, Budget, Product
 from .limits import NoClosedForm
 from .naming import size
 
 Solution = dict[sp.Symbol, sp.Expr]
 _LARGEST_EQUATION = 1500
-_STEPS = 100_000
+_STEPS = 400_000  # for a whole system; about two seconds
 
 
 def solutions(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Solution | None]:
@@ -31,31 +31,40 @@ def nested_solutions(
     The first unknown is solved for last, and a quadratic's coefficients are named by dummies.
     """
     found: list[Solution | None] = []
-    for solution in _branches(list(equations), list(unknowns)):
+    for solution in _branches(list(equations), list(unknowns), Budget(_STEPS)):
         if solution not in found:
             found.append(solution)
     return found
 
 
-def _factors(equation: sp.Expr, unknowns: list[sp.Symbol]) -> list[sp.Expr]:
-    factored = sp.factor_terms(sp.together(equation)).as_numer_denom()[0]
-    if factored.is_rational_function(*unknowns):
-        algebra = Algebra([factored], Budget(_STEPS))
-        factored = algebra.expression(algebra.factored(algebra(factored)))
+def _factors(equation: sp.Expr, unknowns: list[sp.Symbol], budget: Budget) -> list[sp.Expr]:
+    """List the factors of an equation's numerator that can vanish, or [0] if it always does."""
+    if equation.is_rational_function(*unknowns):
+        algebra = Algebra([equation], budget)
+        quantity = algebra.cancelled(algebra(equation))
+        above = {factor: 1 for factor, power in quantity.factors.items() if power > 0}
+        factored = algebra.expression(Product(quantity.number, above))
+    else:
+        factored = sp.factor_terms(sp.together(equation)).as_numer_denom()[0]
     if factored == 0:
         return [factored]
     bases = (f.base if f.is_Pow and f.exp.is_positive else f for f in sp.Mul.make_args(factored))
     return [base for base in bases if base.has(*unknowns) and not isinstance(base, sp.exp)]
 
 
-def _branches(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[Solution | None]:
+def _branches(
+    equations: list[sp.Expr], unknowns: list[sp.Symbol], budget: Budget
+) -> Iterator[Solution | None]:
     if any(x.has(sp.nan, sp.zoo) for x in equations):
         return
     if any(size(x) > _LARGEST_EQUATION for x in equations):
         yield None
         return
     try:
-        factored = [_factors(x, unknowns) for x in equations]
+        budget.spend(10 * sum(map(size, equations)))
+        factored = [_factors(x, unknowns, budget) for x in equations]
+    except ZeroDivisionError:
+        return
     except NoClosedForm:
         yield None
         return
@@ -69,16 +78,18 @@ def _branches(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[S
     if len(factored[0]) > 1:
         rest = [sp.Mul(*factors) for factors in factored[1:]]
         for factor in factored[0]:
-            yield from _branches([factor, *rest], unknowns)
+            yield from _branches([factor, *rest], unknowns, budget)
         return
-    yield from _eliminate([factors[0] for factors in factored], unknowns)
+    yield from _eliminate([factors[0] for factors in factored], unknowns, budget)
 
 
 def _slope(equation: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     """Return the coefficient of x, if the equation is linear in it."""
     if not equation.has(x) or not equation.is_polynomial(x):
         return None
-    slope = sp.expand(equation.diff(x))
+    if any(power.base == x for power in equation.atoms(sp.Pow)):
+        return None
+    slope = sp.expand(equation).coeff(x)
     return None if slope.has(x) or slope == 0 else slope
 
 
@@ -88,14 +99,16 @@ def _difficulty(equation: sp.Expr, unknowns: list[sp.Symbol]) -> tuple[int, int,
     return grade, sum(map(equation.has, unknowns)), size(equation)
 
 
-def _eliminate(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[Solution | None]:
+def _eliminate(
+    equations: list[sp.Expr], unknowns: list[sp.Symbol], budget: Budget
+) -> Iterator[Solution | None]:
     first, *rest = equations
     slopes = {x: s for x in reversed(unknowns) if (s := _slope(first, x)) is not None}
     if slopes:
         x = min(slopes, key=lambda x: (x == unknowns[0], slopes[x].has(*unknowns), size(slopes[x])))
         values = [{x: -first.xreplace({x: 0}) / slopes[x]}]
         if slopes[x].has(*unknowns):
-            yield from _branches([slopes[x], first.xreplace({x: 0}), *rest], unknowns)
+            yield from _branches([slopes[x], first.xreplace({x: 0}), *rest], unknowns, budget)
     else:
         first = min(equations, key=lambda equation: sum(map(equation.has, unknowns)))
         rest = [equation for equation in equations if equation is not first]
@@ -105,7 +118,8 @@ def _eliminate(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> Iterator[
             yield None
     for step in values:
         others, value = [y for y in unknowns if y != x], written_out(step)[x]
-        for solution in _branches([equation.xreplace({x: value}) for equation in rest], others):
+        remaining = [equation.xreplace({x: value}) for equation in rest]
+        for solution in _branches(remaining, others, budget):
             if solution is None:
                 yield None
             elif not value.xreplace(written_out(solution)).has(sp.nan, sp.zoo):

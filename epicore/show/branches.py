@@ -12,7 +12,7 @@ from ..describe.names import Named
 from .plots import axes_or_new, axis_label, plain
 from .style import colour
 
-_MARKERS = {"threshold": "o", "fold": "s", "Hopf": "D", "branch point": "^"}
+_MARKERS = {"threshold": "o", "fold": "s", "Hopf": "D", "branch point": "^", "kink": "v"}
 
 
 def _draw_branch(ax: Axes, branch: Branch, shown: sp.Expr, name: str, hue: str) -> None:
