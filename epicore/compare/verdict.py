@@ -32,7 +32,7 @@ def verdict(name: str, passed: Any, agreement: str, disagreement: str) -> Check:
 def check_close(
     name: str, formula: Any, numbers: Any, rtol: float = 1e-6, atol: float = 0
 ) -> Check:
-    """Check that |formula - numbers| <= atol + rtol |numbers|, entry by entry.
+    """Check that `|formula - numbers| <= atol + rtol |numbers|`, entry by entry.
 
     The verdict quotes the tolerance, not the residual, so it reads the same on every machine.
     Both sides may be numbers, arrays of one shape, or mappings with the same keys.

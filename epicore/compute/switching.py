@@ -1,6 +1,7 @@
 """A run through what interrupts it: events, switches in time, and states that reach zero."""
 
 import functools
+import operator
 from collections import deque
 from typing import NamedTuple
 
@@ -30,10 +31,12 @@ class Firing(NamedTuple):
     event: Event
 
 
-def _margin(relation: sp.Rel) -> sp.Expr:
-    """Return a quantity that is positive on one side of an inequality and not on the other."""
-    difference = relation.lhs - relation.rhs
-    return difference if isinstance(relation, sp.Gt | sp.Le) else -difference
+def _sides(relation: sp.Rel) -> tuple[sp.Expr, sp.Expr]:
+    """Return a and b such that an inequality changes exactly where a - b > 0 does.
+
+    They are computed apart: as one sum, a - b would round differently from the inequality.
+    """
+    return relation.args if isinstance(relation, sp.Gt | sp.Le) else relation.args[::-1]
 
 
 def _unforeseen(table: Timetable, formulas: list[sp.Basic]) -> list[sp.Rel]:
@@ -50,7 +53,7 @@ class Switches:
     def __init__(self, model: Model) -> None:
         self.model, self.guards = model, Guards(model)
         formulas = [*model.equations.values(), *model.definitions.values()]
-        conditions = [event.when for event in model.events]
+        conditions = [model.expand(event.when) for event in model.events]
         formulas += self.guards.formulas[len(model.states) :]
         self.timetable = table = Timetable(model, formulas + conditions)
         self.rates = table.compile(model.equations.values())
@@ -59,8 +62,8 @@ class Switches:
         self.changes = [function_of(model, (e.changes or {}).values()) for e in model.events]
         states, inside = set(model.states), _unforeseen(table, formulas)
         timed = [r for r in inside if not model.expand(r).free_symbols & states]
-        watched = _unforeseen(table, [model.expand(x) for x in conditions]) + timed
-        self.margins = table.compile(map(_margin, watched))
+        watched = _unforeseen(table, conditions) + timed
+        self.sides = table.compile(side for relation in watched for side in _sides(relation))
         self.has_jumps = len(timed) < len(inside)
         self.is_forced = any(x.has(TIME) for x in formulas + watched)
         self.needs_watching = bool(self.guards.states or watched)
@@ -178,7 +181,7 @@ class Course:
     ) -> tuple[float, np.ndarray]:
         """Integrate until an inequality changes, or a state empties or is released."""
         switches, guards, solver = self.switches, self.switches.guards, self.solver
-        parts, tests = switches.parts(constants), switches.margins(constants)
+        parts, sides = switches.parts(constants), switches.sides(constants)
         empty = [i for i in guards.states if y[i] <= 0]
         holding = guards.hold(parts, empty, y, t)
         held = holding.held
@@ -195,7 +198,9 @@ class Course:
         levels = bottoms + tops
 
         def margins(y: np.ndarray, t: float) -> list[float]:
-            found = tests(y, t) + [y.item(i) - level for i, level in levels]
+            values = sides(y, t)
+            found = list(map(operator.sub, values[::2], values[1::2]))
+            found += [y.item(i) - level for i, level in levels]
             return found + holding.margins(y, t) if held else found
 
         rates = self._without_absent(holding.rates if held else switches.rates(constants), y)

@@ -2,6 +2,7 @@
 
 import html
 import io
+import re
 import types
 import warnings
 from collections.abc import Callable
@@ -13,11 +14,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 from PIL import Image
 
 from ..describe.errors import ModelError, ModelWarning
 from .controls import Choice, Slider
 from .style import STYLE
+
+_RAISED = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _with_own_globals(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,6 +51,20 @@ def _wipe(ax: Axes) -> None:
     ax.set_prop_cycle(None)
     ax.relim()
     ax.set_autoscale_on(True)
+
+
+class _QuickTicks(ScalarFormatter):
+    """Tick labels in plain text, which is drawn far sooner than mathematics."""
+
+    def get_offset(self) -> str:
+        return re.sub(r"^1e(.*)", lambda m: f"×10{m[1].translate(_RAISED)}", super().get_offset())
+
+
+def _pin_labels(ax: Axes) -> None:
+    """Keep the lower label where it is, so that no later frame measures the ticks for it."""
+    height = ax.transAxes.inverted().transform((0, ax.xaxis.label.get_position()[1]))[1]
+    if ax.xaxis.label.get_transform() is not ax.transAxes:
+        ax.xaxis.set_label_coords(0.5, height)
 
 
 def notice(words: str) -> str:
@@ -128,8 +146,13 @@ class Explorer:
                 self._axes = list(figure.subplots(*self._panels, squeeze=False).flat)
             values = {name: control.value for name, control in self.controls.items()}
             self._draw(self._axes if self._axes[1:] else self._axes[0], **values)
+            for axis in (axis for ax in self._axes for axis in (ax.xaxis, ax.yaxis)):
+                if type(axis.get_major_formatter()) is ScalarFormatter:
+                    axis.set_major_formatter(_QuickTicks(useMathText=False))
             self._canvas.draw()
             figure.set_layout_engine("none")
+            for ax in self._axes:
+                _pin_labels(ax)
         picture, pixels = io.BytesIO(), np.asarray(self._canvas.buffer_rgba())
         Image.fromarray(pixels).convert("RGB").save(picture, "png", compress_level=1)
         self._image.value = picture.getvalue()

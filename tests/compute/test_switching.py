@@ -260,3 +260,14 @@ def test_nobody_is_made_or_lost_and_no_state_goes_negative(network):
     assert states.min() >= -1e-10 * scale
     sources = [model.states.index(flow.source) for flow in model.flows if flow.until_empty]
     assert (states[:, sources] >= 0).all()
+
+
+def test_an_event_on_a_sum_fires_at_its_crossing_however_the_sum_rounds():
+    model = ec.Model.parse("""
+        a' = 0.3*a; b' = 0.3*b; c' = 0.3*c; d' = 0.3*d
+        a(0) = 1.1; b(0) = 2.3; c(0) = 0.7; d(0) = 5.9
+        level = 7e8
+        when a + b + c + d >= level: stop""")
+    levels = np.linspace(1e3, 7e8, 150)
+    runs = [ec.simulate(model.with_values(level=level), [0, 100]) for level in levels]
+    assert_allclose([run.times[-1] for run in runs], np.log(levels / 10) / 0.3, rtol=1e-6)

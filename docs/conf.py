@@ -1,0 +1,31 @@
+"""The book: the chapters as saved, the manual and the API reference. Build it with `make book`."""
+
+from typing import Any
+
+project = html_title = "Epidemics that cross borders"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+
+# The source folder is the repository's root, so that links work there and in the book alike.
+root_doc = "index"
+include_patterns = ["index.md", "docs/*.md", "notebooks/*.ipynb"]
+
+nb_execution_mode = "off"  # nbval has compared the saved outputs with fresh ones
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+nb_render_markdown_format = "myst"
+nb_ipywidgets_js: dict[str, Any] = {}
+nb_code_prompt_show = "Show the solution"
+nb_code_prompt_hide = "Hide the solution"
+myst_enable_extensions = ["dollarmath", "amsmath"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+default_role = "code"
+
+html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["book.css"]
+html_show_copyright = html_copy_source = False
+add_module_names = False
