@@ -202,7 +202,7 @@ def analyze(model: Model, vary: Any = None) -> Report:
         "Disease-free equilibrium": lambda: check_dfe(model, ngm.dfe),
         "R0": lambda: check_r0(ngm),
         "Growth rate": lambda: check_growth_rate(ngm),
-        "Threshold": lambda: check_threshold(ngm, vary=vary),
+        "Threshold": lambda: check_threshold(ngm, vary=vary if form else None),
     }
     if form and form.direction != "degenerate":
         steps["Endemic branch"] = functools.partial(check_slope, form)

@@ -1,7 +1,7 @@
 """Naming intermediate results as they arise, so that nothing is ever expanded."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -11,9 +11,10 @@ from ..describe.codegen import needed
 from ..describe.elements import written_out
 from ..describe.evaluation import actual_point, constant_definitions, generic_point
 from ..describe.model import Model
-from ..describe.numbers import Point
 from .factoring import pieces, without_monomial
 from .limits import NoClosedForm
+
+Valuation = Callable[[sp.Expr], Any]
 
 _MOST_PARTS = 30_000
 _MOST_NODES_TO_FACTOR = 90
@@ -28,7 +29,7 @@ def size(expr: sp.Basic, sizes: dict[sp.Symbol, int] | None = None) -> int:
     return 1 + int(repeats) * sum(size(argument, sizes) for argument in expr.args)
 
 
-def signed_factors(expr: sp.Expr, point: Point) -> sp.Expr:
+def signed_factors(expr: sp.Expr, point: Valuation) -> sp.Expr:
     """Turn each factor so that it is positive at the point: `1 - p`, not `-(p - 1)`."""
     factors = []
     for factor in sp.Mul.make_args(expr):
@@ -53,7 +54,7 @@ def _factors(polynomial: PolyElement) -> list[sp.Expr]:
     return [f.as_expr() for f in (polynomial.ring({monomial: number}), *pieces(rest))]
 
 
-def neatest(expr: sp.Expr, point: Point) -> sp.Expr:
+def neatest(expr: sp.Expr, point: Valuation) -> sp.Expr:
     """Return the shortest of an expression's forms: factored, with common factors out, or as is."""
     if expr.is_Atom or size(expr) > _MOST_NODES_TO_FACTOR:
         return expr
@@ -67,13 +68,13 @@ def neatest(expr: sp.Expr, point: Point) -> sp.Expr:
     return min(forms, key=_effort)
 
 
-def grouped(product: sp.Expr, point: Point) -> sp.Expr:
+def grouped(product: sp.Expr, point: Valuation) -> sp.Expr:
     """Gather the terms inside each factor of a product."""
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
     return sp.Mul(*(_grouped(base, point) ** power for base, power in powers))
 
 
-def _grouped(total: sp.Expr, point: Point) -> sp.Expr:
+def _grouped(total: sp.Expr, point: Valuation) -> sp.Expr:
     """Factor a sum's gains and its losses apart, as in beta*sigma - (gamma + mu)*(sigma + mu)."""
     if not total.is_Add or not total.is_polynomial() or len(total.args) > 40:
         return total
@@ -188,10 +189,14 @@ class Names:
             return expr
         parts = needed([expr], tuple(self.table.items()))
         full = expr.xreplace(written_out({s: x for s, x in parts if s in self._sizes}))
-        short = neatest(full, self.generic)
+        short = neatest(full, self._leaning)
         if not short.free_symbols.isdisjoint(self.model.definitions):  # r/(r/K) is better as K
-            short = min(short, neatest(self.model.expand(short), self.generic), key=_effort)
+            short = min(short, neatest(self.model.expand(short), self._leaning), key=_effort)
         return short if _effort(short) <= most else expr
+
+    def _leaning(self, expr: sp.Expr) -> Any:
+        """Return a value with the sign that a factor usually has."""
+        return value if abs(value := self.actual(expr)) > 0 else self.generic(expr)
 
     def doubtful(self, pivots: Iterable[sp.Expr]) -> list[sp.Expr]:
         """Return, in short form, those pivots that are not plainly positive."""

@@ -177,7 +177,7 @@ class _Search:
             for factors, terms in self.gains.items()
             if sum(books.entries[factors].values()) > 0
             for term in terms
-            if (term.state, factors) not in books.summed
+            if (term.state, factors) not in books.summed and not self.is_rescaled(term)
         ]
         losses = [t for f, terms in self.losses.items() if f not in self.gains for t in terms]
         scaled = self.scaled(gains)
@@ -250,6 +250,16 @@ class _Search:
         own = (*books.fixed_part(term.factors), *[books.places.get(term.state, -1)] * 2)
         is_pair = len(set(books.states_in(term.factors))) == 2
         return is_pair and term.state in books.entries.get(tuple(sorted(own)), ())
+
+    def is_rescaled(self, gain: Term) -> bool:
+        """Tell whether `c*i*s` in s' goes with `c*i^2` in i', as deaths do in proportions."""
+        books = self.books
+        others = [state for state in books.states_in(gain.factors) if state != gain.state]
+        squares = ((*books.fixed_part(gain.factors), *[books.places[s]] * 2) for s in others)
+        return any(
+            books.entries.get(tuple(sorted(square)), {}).get(state, 0) > 0
+            for state, square in zip(others, squares, strict=True)
+        )
 
     def relaxes(self, gain: Term) -> bool:
         """Tell whether a gain is half of `c*(X - Y)` or `c*(1 - Y)` in the equation of Y."""

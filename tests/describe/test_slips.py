@@ -98,6 +98,7 @@ HONEST = {
     "crowding": "X' = r*X - c*X*(X + Y); Y' = s*Y - c*Y*(X + Y)",
     "competition": "X' = r*X*(1 - X - a*Y); Y' = r*Y*(1 - Y - a*X)",
     "host and vector": "x' = m*a*b*y*(1 - x) - r*x; y' = a*c*x*(1 - y) - mu*y",
+    "proportions": "s' = b - b*s - c*s*i + a*s*i; i' = c*s*i - (a + b)*i + a*i^2",
     "dimensionless": "s' = -s*i; i' = R0*s*i - i",
     "numbers for rates": "S' = -0.5*S*I - 0.1*S; I' = 0.5*S*I - 0.3*I; R' = 0.2*I; W' = 0.1*I",
     "a named exit rate": "k = g + mu; I' = -k*I; R' = g*I - mu*R",
