@@ -17,7 +17,7 @@ lint: .venv/tools-installed
 	$(BIN)/mypy epicore
 
 book: .venv/tools-installed
-	$(BIN)/sphinx-build -W --keep-going -q -c docs -d docs/_build/.doctrees . docs/_build
+	$(BIN)/sphinx-build -W --keep-going -q -c docs -d docs/_build/doctrees . docs/_build/html
 
 .venv/course-installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.12")'

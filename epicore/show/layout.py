@@ -36,7 +36,8 @@ def _untidiness(places: Mapping[Node, complex], arrows: Sequence[tuple[Node, Nod
     if len(set(places.values())) < len(places):
         return float("inf")
     lines = [(places[a], places[b]) for a, b in arrows if a in places and b in places]
-    cost = sum(abs(b - a) + 0.6 * (b.real < a.real) + 0.15 * (a.imag != b.imag) for a, b in lines)
+    cost = sum(abs(b - a) + 0.15 * (a.imag != b.imag) for a, b in lines)
+    cost += 0.6 * sum(b.real < a.real and (b, a) not in lines for a, b in lines)
     return cost + 2.5 * _tangles(places, arrows)
 
 
