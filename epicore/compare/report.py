@@ -31,6 +31,11 @@ _STEP_SECONDS = 15
 _MOST_STATES_TESTED = 16
 _LONGEST_POLYNOMIAL = 200  # operations
 _DIRECTION = "Direction of the bifurcation"
+_MEANINGS = {
+    "forward": "Since a < 0, small endemic states exist only just above the threshold.",
+    "backward": "Since a > 0, small endemic states exist just below the threshold. They are "
+    "unstable, and a larger outbreak may persist there.",
+}
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[margin=2cm]{geometry}
@@ -100,11 +105,9 @@ class Report(Displayed):
         blocks: list[Block] = []
         if growth is not None:
             fate = "grows" if growth > 0 else "dies out" if growth < 0 else "is at its threshold"
-            blocks.append(
-                Paragraph(
-                    f"At these values a small outbreak {fate}: its growth rate is ", growth, "."
-                )
-            )
+            opening = f"At these values {'it is unstable: ' * (growth > 0)}a small outbreak {fate}"
+            unit = f", with time in {model.time_unit}" * bool(model.time_unit)
+            blocks.append(Paragraph(opening, ". Its growth rate is ", growth, unit, "."))
         try:
             if len(model.states) > _MOST_STATES_TESTED:
                 raise NoClosedForm(f"the model has over {_MOST_STATES_TESTED} states.")
@@ -113,12 +116,14 @@ class Report(Displayed):
             name = "R_v" if self.r0.name.name != "R_0" else "R_0"
             test = lienard_chipart(polynomial, f"{name} < 1" if is_general else ())
         except (ModelError, NoClosedForm) as reason:
-            return [*blocks, Paragraph(f"The Liénard-Chipart test is left out: {reason}")]
+            return [*blocks, Paragraph(f"The Liénard–Chipart test is left out: {reason}")]
         if sum(factor.operations for factor in polynomial.factors) <= _LONGEST_POLYNOMIAL:
             blocks += _unrepeated(polynomial._blocks(), self._known)
         else:
             blocks.append(Paragraph("ec.characteristic_polynomial gives the long coefficients."))
-        return blocks + test._blocks()
+        cases = ["all values with ", sp.Lt(self.r0.name, 1)] if is_general else ["these values"]
+        title = Paragraph("The Liénard–Chipart test of local stability, for ", *cases, ":")
+        return [*blocks, title, *test._blocks()]
 
     def _direction(self) -> list[Block]:
         """Describe the bifurcation; if no parameter was named, in a transmission rate."""
@@ -126,17 +131,17 @@ class Report(Displayed):
         if form is None and self.sensitivity and not any(_DIRECTION in x for x in self.notes):
             infecting = self.model.expand(sp.Tuple(*self.ngm.new_infections.values())).free_symbols
             rising = [p for p, index in self.sensitivity.ranked() if p in infecting and index > 0]
-            form = (
-                _attempt(_DIRECTION, lambda: normal_form(self.ngm, rising[0]), [])
-                if rising
-                else None
-            )
-        return [Heading(_DIRECTION), *form._blocks()] if form else []
+            if rising:
+                form = _attempt(_DIRECTION, lambda: normal_form(self.ngm, rising[0]), [])
+        if form is None:
+            return []
+        return [Heading(_DIRECTION), *form._blocks(), Paragraph(_MEANINGS.get(form.direction, ""))]
 
     @property
     def _known(self) -> tuple[Any, ...]:
         """The named parts that the page has shown by the end of R0."""
-        formulas = (self.ngm.F, self.ngm.V, self.r0)
+        formulas: tuple[Formula, ...] = (self.ngm.F, self.ngm.V, self.r0)
+        formulas += (self.ngm.K,) * (len(self.ngm.types) > 1)
         return (*(name for formula in formulas for name, _ in formula.parts), *self.dfe._found)
 
     @functools.cached_property
@@ -147,7 +152,7 @@ class Report(Displayed):
             Heading("Reproduction number"),
             *self.ngm._blocks((*dict(shown), *self.dfe._found)),
         ]
-        blocks += [Heading("Stability without disease"), *self._stability(), *self._direction()]
+        blocks += [Heading("Stability of that equilibrium"), *self._stability(), *self._direction()]
         if self.sensitivity:
             blocks += [Heading("Sensitivity"), *self.sensitivity._blocks()]
         if self.checks:
@@ -165,9 +170,9 @@ class Report(Displayed):
 
 def _unrepeated(blocks: list[Block], known: tuple[Any, ...]) -> list[Block]:
     """Keep the equations of a result, without the parts that the page has shown already."""
-    opening, factors, *rest = blocks
-    where = [row for x in rest if isinstance(x, Equations) for row in x.rows if row[0] not in known]
-    return [opening, factors, *([Paragraph("where"), Equations(where)] if where else [])]
+    where = [row for x in blocks[2:] if isinstance(x, Equations) for row in x.rows]
+    where = [row for row in where if row[0] not in known]
+    return blocks[:2] + ([Paragraph("where"), Equations(where)] if where else [])
 
 
 def analyze(model: Model, vary: Any = None) -> Report:
@@ -196,6 +201,10 @@ def analyze(model: Model, vary: Any = None) -> Report:
         missing = name_missing(model.missing_values, [*model.values, *model.states])
         notes.append(f"No value for {missing}, so there are no numbers.")
         return Report(model, ngm, None, None, (), tuple(notes))
+    if None in ngm.dfe.values.values():
+        notes.append("The checks and the direction need the population's size. Add S(0) = ....")
+        indices = _attempt("Sensitivity", lambda: sensitivity(ngm), [])
+        return Report(model, ngm, indices, None, (), tuple(notes))
     indices = _attempt("Sensitivity", lambda: sensitivity(ngm), notes)
     form = _attempt(_DIRECTION, lambda: normal_form(ngm, vary), notes) if vary else None
     steps: dict[str, Callable[[], Check]] = {

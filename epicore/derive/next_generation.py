@@ -69,7 +69,8 @@ class NextGeneration(Displayed):
 
     def _matrix(self, name: str, size: int) -> Formula:
         matrix = sp.ImmutableMatrix(sp.SparseMatrix(size, size, self._entries[name]))
-        return self.dfe._formula(sp.Symbol(name), matrix, self._parts)
+        shown = _letter_for_k(self.dfe.model) if name == "K" else name
+        return self.dfe._formula(sp.Symbol(shown), matrix, self._parts)
 
     @functools.cached_property
     def F(self) -> Formula:
@@ -91,16 +92,28 @@ class NextGeneration(Displayed):
             (Math(rf"\mathcal{{F}}_{{{math(state).latex}}}", f"into {state}"), term)
             for state, term in self.new_infections.items()
         ]
-        page: list[Block] = [Paragraph("New infections:"), Equations(terms)]
-        page.append(Paragraph(f"In the order {listed(self.infected)}:"))
+        source = "as stated" if self.dfe.model.new_infections else "as inferred"
+        order = f", in the order {listed(self.infected)}" * (len(self.infected) > 1)
+        page: list[Block] = [Paragraph(f"New infections, {source}:"), Equations(terms)]
+        page.append(Paragraph(f"Linearised at the disease-free equilibrium{order}:"))
+        product = Math("FV^{-1}", "F V^-1")
         for formula in (self.F, self.V, self.K, self.r0):
             if formula is self.K:
                 if len(self.types) == 1:
                     continue
-                page.append(Paragraph(f"Reduced to {listed(self.types)}:"))
+                reduced = f", reduced to {listed(self.types)}" * (self.types != self.infected)
+                page.append(Paragraph("The next-generation matrix ", product, reduced, ":"))
+            elif formula is self.r0:
+                page.append(Paragraph("The spectral radius of ", product, ":"))
             page += formula._blocks(known)
             known += (*dict(formula.parts), *formula.numerical & formula.free_symbols)
         return page + [Paragraph(note) for note in self.notes]
+
+
+def _letter_for_k(model: Model) -> str:
+    """Call the matrix G in a model that has a K of its own, such as a carrying capacity."""
+    own = {name.name for name in (*model.parameters, *model.definitions)}
+    return "G" if "K" in own and "G" not in own else "K"
 
 
 def next_generation(
@@ -312,8 +325,11 @@ def _reduce(
     doubtful = finished[len(k) :][: len(doubtful)]
     k = {place: sp.factor_terms(entry) for place, entry in zip(k, finished, strict=False)}
     if len(places) > 1 and sum(map(sp.count_ops, k.values())) > 10:
-        gap = "_" * (len(places) > 9)
-        k = {(i, j): names.name(x, f"K_{i + 1}{gap}{j + 1}") for (i, j), x in sorted(k.items())}
+        letter, gap = _letter_for_k(dfe.model), "_" * (len(places) > 9)
+        k = {
+            (i, j): names.name(x, f"{letter}_{i + 1}{gap}{j + 1}")
+            for (i, j), x in sorted(k.items())
+        }
     root = perron_root(sp.Matrix(sp.SparseMatrix(len(places), len(places), k)), names)
     if isinstance(root, sp.Max):
         root = sp.Max(*map(names.whole, root.args), evaluate=False)

@@ -43,7 +43,15 @@ class Sensitivity(Displayed):
         return plot_sensitivity(self, ax)
 
     def _blocks(self) -> list[Block]:
-        rows = [(p, f"{round(x, 4) + 0.0:+.4f}", self.model.meaning(p)) for p, x in self.ranked()]
+        model = self.model
+        rows = [
+            (
+                p,
+                f"{round(x, 4) + 0.0:+.4f}" if model.values[p] else "0, at a value of 0",
+                model.meaning(p),
+            )
+            for p, x in self.ranked()
+        ]
         if not rows:
             return [Paragraph("The model has no parameters.")]
         return [Table(("Parameter", "Sensitivity of R0", "Meaning"), rows)]

@@ -65,7 +65,7 @@ _NEXT_FLOW = re.compile(rf"; ?(?=(?:{NAME} ?)?->|{_LEFT_SIDE})")
 _VERBATIM = re.compile(r"(?i)(title|time[ _-]units?)\s*:(?!=)")
 _BULLET = re.compile(r"^(?:[•◦▪⎧⎨⎩⎪]+|\(?[0-9]{1,2}[.)](?=\s))\s*(?=[^\W\d_]|->|$)")
 _DECORATION = re.compile(r"[-=_*~]{3,}|```\w*|[{}⎧⎨⎩⎪•]*")
-_LABEL = re.compile(r"[,;] ?\([0-9]{1,3}(?:\.[0-9]{1,3})?[a-z]?\)$|(?<=[^.])\.$")
+_LABEL = re.compile(r"(?:[,;]|(?<=[^\d.])\.) ?\([0-9]{1,3}(?:\.[0-9]{1,3})?[a-z]?\)$|(?<=[^.])\.$")
 
 _MISTAKES = {
     r"<-+>|[↔⇌⇄]": "a flow runs one way. Write one line for each direction.",

@@ -69,7 +69,7 @@ def _pin_labels(ax: Axes) -> None:
 
 def notice(words: str) -> str:
     """Return a message as HTML in which the words stay words."""
-    look = "white-space: pre-wrap; line-height: 1.3"
+    look = "white-space: pre-wrap; word-break: normal; line-height: 1.3"
     return f'<pre role="status" style="{look}">{html.escape(words)}</pre>' if words else ""
 
 
