@@ -139,11 +139,11 @@ def theorem_for(whole: CharacteristicPolynomial, index: int, region: Region) -> 
 
 def _is_compartmental(entries: Entries, block: set[int], region: Region) -> bool:
     """Prove that links are positive, and that no column's sum is, while one is negative."""
-    signs = set()
-    for column in sorted(block):
-        total = sp.Add(*(x for (_, j), x in entries.items() if j == column))
-        signs.add(region.sign(total, SMALL_EFFORT))
-        if not signs <= {0, -1}:
+    sums = [sp.Add(*(x for (_, j), x in entries.items() if j == k)) for k in sorted(block)]
+    links = [x for (i, j), x in entries.items() if i != j]
+    for _, point in region.points(10):  # a counterexample is cheaper than a failed proof
+        if any(point(x) > 0 for x in sums) or any(point(x) < 0 for x in links):
             return False
-    links = (x for (i, j), x in entries.items() if i != j)
-    return -1 in signs and all(region.sign(x, SMALL_EFFORT) == 1 for x in links)
+    signs = {region.sign(total, SMALL_EFFORT) for total in sums}
+    leaks = -1 in signs and signs <= {0, -1}
+    return leaks and all(region.sign(x, SMALL_EFFORT) == 1 for x in links)

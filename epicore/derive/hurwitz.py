@@ -19,8 +19,8 @@ def hurwitz_matrix(coefficients: Any) -> sp.Matrix:
 
     Examples
     --------
-    >>> ec.hurwitz_matrix([1, 2, 3, 4])
-    Matrix([[2, 4, 0], [1, 3, 0], [0, 2, 4]])
+    >>> ec.hurwitz_matrix([1, 2, 3, 4]).tolist()
+    [[2, 4, 0], [1, 3, 0], [0, 2, 4]]
     """
     if isinstance(coefficients, sp.Poly):
         coefficients = coefficients.all_coeffs()

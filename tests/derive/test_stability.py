@@ -194,3 +194,15 @@ def test_a_point_that_is_no_equilibrium_of_the_model_is_refused():
         ec.characteristic_polynomial(model, ec.disease_free_equilibrium(load("seir")))
     with pytest.raises(ec.ModelError, match="fails at the values"):
         ec.lienard_chipart(ec.characteristic_polynomial(model, free=[]), "R0 < 1")
+
+
+def test_a_large_uninfected_block_is_proved_only_if_it_leaks():
+    ring = [f"S{i}' = mu - mu*S{i} + m*(S{(i + 1) % 4} - S{i})" for i in range(1, 4)]
+    text = "\n".join(["infected: I", "I' = beta*S0*I - gamma*I", *ring, "S0' = mu - mu*S0 + "])
+    test = ec.lienard_chipart(ec.Model.parse(text + "m*(S1 - S0) - beta*S0*I"), "R0 < 1")
+    assert test.stable
+    assert "compartmental" in repr(test)
+    growing = ec.Model.parse(text + "m*(S1 - S0) + g*(S0 - 1) - beta*S0*I")
+    at = dict.fromkeys(["S0", "S1", "S2", "S3"], 1)
+    test = ec.lienard_chipart(ec.characteristic_polynomial(growing, at), "beta < gamma")
+    assert test.verdict == "refuted"
