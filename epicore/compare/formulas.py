@@ -1,15 +1,16 @@
 """A printed formula set against a derived one."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 
 from ..derive.formula import Formula, Parts
-from ..derive.identity import proved_zero, short_form
+from ..derive.identity import cancels, proved_zero, short_form
 from ..derive.limits import NoClosedForm, within
 from ..derive.witness import trial_points
 from ..describe.codegen import needed
@@ -23,7 +24,9 @@ from ..describe.numbers import Point, SpectralRadius
 from ..describe.page import Block, Displayed, Equations, Math, Paragraph, assignments
 from ..describe.scope import Scope
 
+Inputs = Mapping[sp.Symbol, Any]
 _POINTS = 60
+_SPOT_CHECKS = 3  # points at which a proof is put to the test
 _SHORT = 30  # operations
 _MOST_LISTED = 8
 
@@ -105,17 +108,21 @@ def compare_formulas(
     if not isinstance(model, Model | None) or not isinstance(where, Mapping | None):
         raise ModelError("Give `where` as a dictionary, and a model as model=....")
     sides = _Sides(printed, derived, where or {}, model, _checked(ranges))
+    pairs = list(zip(sides.printed, sides.derived, strict=True))
+    proved = cancels([a - b for a, b in pairs], sides.parts, sides.ranges)
     tried, gaps = _POINTS, []
-    for place, (a, b) in enumerate(zip(sides.printed, sides.derived, strict=True), start=1):
+    for place, (a, b) in enumerate(pairs):
         if a == b:
             continue
-        points = sides.points(a, b)
-        for inputs, point in points:
+        agreed = 0
+        for inputs, point in sides.points(a, b, _SPOT_CHECKS if proved[place] else _POINTS):
             if _differ(a, b, sides.parts, inputs, point):
-                entry = f" in entry {place}" if len(sides.printed) > 1 else ""
+                entry = f" in entry {place + 1}" if len(pairs) > 1 else ""
                 return _different(a, b, sides, inputs, point, entry)
-        tried = min(tried, len(points))
-        gaps.append(a - b)
+            agreed += 1
+        if not proved[place]:
+            tried = min(tried, agreed)
+            gaps.append(a - b)
     if proved_zero(gaps, sides.parts, sides.ranges):
         return Comparison("identical", _remarks=(Paragraph("✓ Identical: proved by algebra."),))
     if not tried:
@@ -168,7 +175,8 @@ class _Sides:
             self.table[own[name]] = entries[0]
         self.names = {inner: name for name, inner in own.items()} | self.names
         self.printed = self._entries(printed, scope, own)
-        self.parts: Parts = tuple(in_order(self.table).items())
+        in_order({name: self.table[name] for name in own.values()})  # refuses runaway nesting
+        self.parts = _sorted(self.table)
         _require_same_size(len(self.printed), len(self.derived), _shape(printed), _shape(derived))
 
     def _entries(self, item: Any, scope: Scope, own: Mapping[sp.Symbol, Any]) -> list[sp.Expr]:
@@ -194,16 +202,25 @@ class _Sides:
         self.provided += conditions.merged_into(self.table)
         return list(expr) if expr.is_Matrix else [expr]
 
-    def points(self, a: sp.Expr, b: sp.Expr) -> list[tuple[dict[sp.Symbol, Any], Point]]:
-        """Return trial points at which both formulas are real, and mean what they say."""
+    def points(self, a: sp.Expr, b: sp.Expr, count: int) -> Iterator[tuple[Inputs, Point]]:
+        """Yield trial points at which both formulas are real, and mean what they say."""
         formulas = [a, b, *self.provided]
-        return [
-            (inputs, point)
-            for inputs, point in trial_points(
-                formulas, self.parts, self.values, self.ranges, _POINTS
-            )
-            if (gap := point(a) - point(b)) == gap and all(point(x) > 0 for x in self.provided)
-        ]
+        for inputs, point in trial_points(formulas, self.parts, self.values, self.ranges, count):
+            gap = point(a) - point(b)
+            if gap == gap and all(point(x) > 0 for x in self.provided):
+                yield inputs, point
+
+
+def _sorted(table: Mapping[sp.Symbol, sp.Expr]) -> Parts:
+    """Put each part after those that it uses. A derived formula may nest them to any depth."""
+    uses = {
+        name: by_name(s for s in part.free_symbols if s in table) for name, part in table.items()
+    }
+    try:
+        return tuple((name, table[name]) for name in TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = listed(by_name(set(error.args[1])))
+        raise ModelError(f"The definitions of {circle} go in a circle. Change `where`.") from None
 
 
 def _shape(item: Any) -> tuple[int, ...]:
@@ -226,9 +243,7 @@ def _require_same_size(left: int, right: int, *shapes: Sequence[int]) -> None:
         raise ModelError(f"One matrix is {first} and the other {second}. Is one transposed?")
 
 
-def _differ(
-    a: sp.Expr, b: sp.Expr, parts: Parts, inputs: Mapping[sp.Symbol, Any], point: Point
-) -> bool:
+def _differ(a: sp.Expr, b: sp.Expr, parts: Parts, inputs: Inputs, point: Point) -> bool:
     """Tell whether two formulas differ at a point by more than rounding can explain."""
     gap, scale = abs(point(a) - point(b)), max(abs(point(a)), abs(point(b)))
     if gap <= 1e-25 * scale:
@@ -241,7 +256,7 @@ def _differ(
     return True
 
 
-def _is_nonzero(gap: sp.Expr, parts: Parts, inputs: Mapping[sp.Symbol, Any]) -> bool:
+def _is_nonzero(gap: sp.Expr, parts: Parts, inputs: Inputs) -> bool:
     """Evaluate from exact inputs, since even fifty digits can be lost, as in log(1 + exp(-200))."""
     exact = {name: as_expression(value) for name, value in inputs.items()}
     for name, part in parts:
@@ -254,7 +269,7 @@ def _is_nonzero(gap: sp.Expr, parts: Parts, inputs: Mapping[sp.Symbol, Any]) -> 
 
 
 def _different(
-    a: sp.Expr, b: sp.Expr, sides: _Sides, inputs: Mapping[sp.Symbol, Any], point: Point, entry: str
+    a: sp.Expr, b: sp.Expr, sides: _Sides, inputs: Inputs, point: Point, entry: str
 ) -> Comparison:
     witness = Named({name: float(x) for name, x in inputs.items()})
     moved = {name: x for name, x in witness.items() if sides.values.get(name) != inputs[name]}

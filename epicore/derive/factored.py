@@ -1,5 +1,6 @@
 """Exact arithmetic in which common factors cancel and long sums are not multiplied out."""
 
+import contextlib
 import heapq
 import math
 import random
@@ -12,12 +13,13 @@ import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from ..describe.codegen import needed
-from .exact import ONE, Algebra, Product
+from .exact import ONE, Algebra, Budget, Product
 from .formula import Parts
 from .limits import NoClosedForm
 from .signs import Ranges
 
-_MOST_WORK = 3 * 10**7
+_MOST_WORK = 3 * 10**7  # in a promising sum, by a bound that is often far too high
+_STEPS = 6 * 10**7  # times symbols, for all the parts and again for each formula
 
 # A polynomial whose exponents are packed into one integer, so that adding them multiplies terms.
 Packed = dict[int, int]
@@ -37,18 +39,29 @@ class Factored(Algebra):
         chance = random.Random(0)
         self.probe = [chance.randrange(10**8, 10**9) for _ in self.ring.gens]
         self.probed: dict[Any, int] = dict(zip(self.ring.gens, self.probe, strict=True))
-        self.positive = [x.is_Symbol and ranges.get(x, (0,))[0] >= 0 for x in self.atoms]
+        free = {x for x in self.atoms if x.is_Symbol} - dict(self.parts).keys()
+        self.positive = [x in free and ranges.get(x, (0,))[0] >= 0 for x in self.atoms]
         self.layout = struct.Struct(f">{self.ring.ngens}I")
         self.known: list[PolyElement] = []
         self.splits: dict[PolyElement, Product] = {}
         self.roots: dict[sp.Expr, Product] = {}
-        self.work, self.has_put_off = 0, False
+        self.work = 0
 
     def begin(self, work: int) -> None:
-        """Convert the parts anew, keeping the factors that have been found."""
-        self.work, self.has_put_off, self.meanings, self.roots = work, False, {}, {}
-        for name, part in self.parts:
-            self.meanings[name] = self(part)
+        """Set the limit on sums, and convert the parts: all, or else those that no other uses."""
+        inner = set().union(*(part.free_symbols for _, part in self.parts))
+        for parts in (self.parts, [part for part in self.parts if part[0] not in inner], []):
+            self.work, self.meanings, self.roots = work, {}, {}
+            self.renew()
+            with contextlib.suppress(NoClosedForm):
+                for name, part in parts:
+                    self.meanings[name] = self(part)
+                break
+        self.renew()
+
+    def renew(self) -> None:
+        """Allow a fresh count of steps. Each takes longer in a ring with more symbols."""
+        self.budget = Budget(_STEPS // max(30, self.ring.ngens))
 
     def __call__(self, expr: sp.Expr) -> Product:
         """Convert an expression."""
@@ -89,10 +102,10 @@ class Factored(Algebra):
         shared = Product(ONE.number, lowest)
         terms = [term * shared**-1 for term in terms]
         value, work = sum(map(self._at_probe, terms), sp.QQ.zero), sum(map(most_terms, terms))
+        self.budget.spend(len(self.known) + value.numerator.bit_length())
         promising = not value or any(_divides(self.probed[f], value.numerator) for f in self.known)
         if work <= (_MOST_WORK if promising else self.work):
             return shared * self._multiplied_out(terms)
-        self.has_put_off = True
         if promising and (opened := _opened(terms)):
             return shared * self.sum(opened)
         if not value:
@@ -111,9 +124,11 @@ class Factored(Algebra):
             running = {0: int(term.number * scale)}
             for factor in sorted(term.factors, key=len):
                 for packed in [self._packed(factor)] * term.factors[factor]:
+                    self.budget.spend(len(running) * len(packed))
                     running = _times(running, packed)
             for monomial, coefficient in running.items():
                 total[monomial] += coefficient
+        self.budget.spend(10 * len(total))
         return Product(sp.QQ(1, scale), {}) * self.product(self._unpacked(total))
 
     def product(self, polynomial: PolyElement) -> Product:
@@ -134,6 +149,7 @@ class Factored(Algebra):
         signs = int.from_bytes(self.layout.pack(*[2**31] * self.ring.ngens))
         if not (quotient := _quotient(self._packed(large), self._packed(small), signs)):
             return False
+        self.budget.spend(len(quotient) * len(small))
         rest = self.product(self._unpacked(quotient))
         self.splits[large] = Product(ONE.number, {small: 1}) * rest
         return True

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..describe.codegen import needed
 from ..describe.elements import written_out
+from ..describe.errors import ModelError
 from ..describe.numbers import Point
 from .exact import ONE, Product
 from .factored import Factored, most_terms
@@ -17,35 +18,39 @@ from .naming import grouped, neatest, signed_factors
 from .signs import Ranges, Signs
 
 Renaming = Mapping[sp.Symbol, sp.Symbol]
-_WORK = (3000, 300_000)  # the longest sum that is always multiplied out, in successive attempts
+_QUICK, _THOROUGH = 3000, 300_000  # the longest sum that is always multiplied out
 _SECONDS = 3
+
+
+def cancels(
+    gaps: Sequence[sp.Expr], parts: Parts, ranges: Ranges, work: int = _QUICK
+) -> list[bool]:
+    """Tell which expressions vanish by exact arithmetic, which is limited by steps, not by time."""
+    algebra, proved = Factored(gaps, parts, ranges), [False] * len(gaps)
+    with contextlib.suppress(NoClosedForm, ZeroDivisionError):
+        algebra.begin(work)
+        for place, gap in enumerate(gaps):
+            algebra.renew()
+            with contextlib.suppress(NoClosedForm):
+                proved[place] = not algebra(gap).number
+    return proved
 
 
 def proved_zero(gaps: Sequence[sp.Expr], parts: Parts, ranges: Ranges) -> bool:
     """Prove that each expression vanishes. `False` only means that no proof was found.
 
-    Symbols are positive, or strictly inside their ranges. Exact arithmetic comes first, and is
-    limited by a count of its work; only the rules for roots and functions have a time limit.
+    Symbols are positive, or strictly inside their ranges. Arithmetic comes first; only the rules
+    for roots and functions have a time limit.
     """
-    algebra = Factored(gaps, parts, ranges)
-    for work in _WORK:
-        with contextlib.suppress(NoClosedForm, ZeroDivisionError):
-            algebra.begin(work)
-            gaps = [gap for gap in gaps if not _cancels(algebra, gap)]
-        if not gaps or not algebra.has_put_off:
-            break
+    for work in (_QUICK, _THOROUGH):
+        proved = cancels(gaps, parts, ranges, work)
+        gaps = [gap for gap, is_proved in zip(gaps, proved, strict=True) if not is_proved]
     return all(_follows_from_rules(gap, needed([gap], parts), ranges) for gap in gaps)
-
-
-def _cancels(algebra: Factored, gap: sp.Expr) -> bool:
-    with contextlib.suppress(NoClosedForm):
-        return not algebra(gap).number
-    return False
 
 
 def _follows_from_rules(gap: sp.Expr, parts: Parts, ranges: Ranges) -> bool:
     for method in (_by_signs, _by_rewriting):
-        with contextlib.suppress(NoClosedForm, ZeroDivisionError):
+        with contextlib.suppress(NoClosedForm, ZeroDivisionError, ModelError):  # too large
             if within(_SECONDS, partial(method, gap, parts, ranges)):
                 return True
     return False
@@ -87,7 +92,9 @@ def short_form(
     """
     algebra = Factored([expr, *names], parts, {})
     with contextlib.suppress(NoClosedForm, ZeroDivisionError):
-        algebra.begin(_WORK[0])
+        algebra.begin(_QUICK)
+        if len(algebra.meanings) < len(algebra.parts):
+            return None
         quantity = algebra(expr)
         if _length(quantity) <= 3 * most:
             plain = shortened(algebra.expression(quantity), parts, point, most)
@@ -115,7 +122,7 @@ def _with_names(algebra: Factored, quantity: Product, names: Renaming, most: int
     if _length(quantity) > most:
         return None
     rest = algebra.expression(quantity)
-    is_plain = rest.free_symbols.isdisjoint(algebra.meanings)
+    is_plain = rest.free_symbols.isdisjoint(dict(algebra.parts))
     return taken * rest if is_plain and sp.count_ops(taken * rest) <= most else None
 
 

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epicore as ec
-from epicore.derive import identity
-from epicore.derive.identity import proved_zero
+from epicore.derive.identity import cancels, proved_zero
 
 a, b, c, d, k = sp.symbols("a b c d k")
 ANY_SIGN = {"a": (-sp.oo, sp.oo)}
@@ -16,12 +15,6 @@ ANY_SIGN = {"a": (-sp.oo, sp.oo)}
 def formula(expression, provided=(), **parts):
     named = tuple((sp.Symbol(name), part) for name, part in parts.items())
     return ec.Formula(sp.Symbol("F"), expression, named, provided=provided)
-
-
-@pytest.fixture
-def arithmetic_only(monkeypatch):
-    """Switch off the methods that have a time limit."""
-    monkeypatch.setattr(identity, "_follows_from_rules", lambda *arguments: False)
 
 
 @pytest.mark.parametrize(
@@ -178,14 +171,21 @@ def test_bad_input_is_explained(arguments, message):
         ec.compare_formulas(*arguments)
 
 
-def test_long_sums_under_a_root_need_no_time_limit(arithmetic_only):
+def test_long_sums_under_a_root_need_no_time_limit():
     x, y = sp.symbols("x:8"), sp.symbols("y:8")
     p, q, scale = sum(x) ** 3 + 1, sum(y) ** 3 + 1, sum(x) + sum(y)
     u, v = p * q, (p + 1) * (q + 1)
     inside = (scale * u - scale * v) ** 2 + scale**2 * u * v
     gap = scale * (u + sp.sqrt((v - u) ** 2 + u * v)) - scale * u
-    assert proved_zero([gap - sp.sqrt(inside)], (), {})
-    assert not proved_zero([gap + sp.sqrt(inside)], (), {})
+    assert cancels([gap - sp.sqrt(inside), gap + sp.sqrt(inside)], (), {}) == [True, False]
+
+
+def test_parts_that_are_too_long_to_write_out_stay_symbols():
+    moves = {state: state + "_rate_{ij}" for state in "SVR"}
+    level = ec.disease_free_equilibrium(ec.patches(ec.models.load("seirv"), 4, migration=moves))[
+        "S_1"
+    ]
+    assert ec.compare_formulas("x*(1 + mu) - mu*x", level, {"x": level}).identical
 
 
 def _combined(inner):
@@ -225,9 +225,9 @@ def test_perturbed_formulas_are_different(x, y, rearranged, digits):
 @settings(max_examples=30, deadline=None)
 @given(positive, positive, rearrangements, st.sampled_from([0, 60]), st.sampled_from([0, 3000]))
 def test_arithmetic_alone_never_proves_a_perturbed_formula(x, y, rearranged, digits, work):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(identity, "_follows_from_rules", lambda *arguments: False)
-        patch.setattr(identity, "_WORK", (work,))
-        assert not proved_zero([rearranged(x) + y / 10**digits - x], (), {})
-        assert not proved_zero([sp.sqrt(rearranged(x) + y / 10**digits) - sp.sqrt(x)], (), {})
-        assert not proved_zero([sp.sqrt(rearranged(x * y**2)) + y * sp.sqrt(x)], (), {})
+    gaps = [
+        rearranged(x) + y / 10**digits - x,
+        sp.sqrt(rearranged(x) + y / 10**digits) - sp.sqrt(x),
+        sp.sqrt(rearranged(x * y**2)) + y * sp.sqrt(x),
+    ]
+    assert not any(cancels(gaps, (), {}, work))
