@@ -11,7 +11,7 @@ from ..describe.errors import ModelError
 from ..describe.evaluation import Entries, constant_definitions, in_states, jacobian_entries
 from ..describe.model import Model
 from ..describe.names import Named, listed
-from ..describe.numbers import Point, SpectralRadius, sampler
+from ..describe.numbers import Point, SpectralRadius, mp, sampler
 from ..describe.page import Block, Displayed, Equations, Math, Paragraph, math
 from .disease_free import (
     ALGEBRA_SECONDS,
@@ -23,13 +23,13 @@ from .elimination import LinearSystem, blocks
 from .formula import Formula, Parts
 from .infection import Terms, smooth_rates, splittings
 from .limits import NoClosedForm, within
-from .naming import Names
+from .naming import Names, size
 from .perron import perron_root
 from .resting import star_name
 from .settling import abscissa
 
 R0 = sp.Symbol("R_0")
-KINKS = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.Heaviside)
+KINKS = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.sign)
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,8 +67,8 @@ class NextGeneration(Displayed):
         """The infected states."""
         return self.dfe.infected
 
-    def _matrix(self, name: str, size: int) -> Formula:
-        matrix = sp.ImmutableMatrix(sp.SparseMatrix(size, size, self._entries[name]))
+    def _matrix(self, name: str, rows: int) -> Formula:
+        matrix = sp.ImmutableMatrix(sp.SparseMatrix(rows, rows, self._entries[name]))
         shown = _letter_for_k(self.dfe.model) if name == "K" else name
         return self.dfe._formula(sp.Symbol(shown), matrix, self._parts)
 
@@ -168,8 +168,7 @@ def next_generation(
         raise fault
     notes = ["Growth and shedding count as new infections here, or V would be singular."] * attempt
     places = sorted({i for i, _ in f}) or [dfe.infected.index(next(iter(terms)))]
-    size = len(dfe.infected)
-    numeric_f, numeric_v = names.actual.matrix(f, size), names.actual.matrix(v, size)
+    numeric_f, numeric_v = (names.actual.matrix(x, len(dfe.infected)) for x in (f, v))
     growth = abscissa(numeric_f - numeric_v)
     name = names.fresh(R0.name)
     if symbolic is None:
@@ -259,9 +258,8 @@ def _is_undefined(entry: sp.Expr, dfe: DiseaseFreeEquilibrium) -> bool:
 
 
 def active_branch(rate: sp.Expr, dfe: DiseaseFreeEquilibrium) -> sp.Expr:
-    """Replace each min, max, abs and if by the branch that a small outbreak follows."""
-    kinks = (sp.Piecewise, sp.Min, sp.Max, sp.Abs)
-    if not rate.has(*kinks):
+    """Replace each min, max, abs, if and step by the branch that a small outbreak follows."""
+    if not rate.has(*KINKS):
         return rate
     model = dfe.model
     states = {s: x for s, x in dfe.values.items() if x is not None}
@@ -271,11 +269,13 @@ def active_branch(rate: sp.Expr, dfe: DiseaseFreeEquilibrium) -> sp.Expr:
     def active(kink: sp.Expr) -> sp.Expr:
         if isinstance(kink, sp.Piecewise):
             return next((value for value, test in kink.args if point(test) is True), sp.nan)
+        if isinstance(kink, sp.Heaviside | sp.sign):
+            return kink.func(int(mp.sign(point(kink.args[0]))), *kink.args[1:])
         options = (kink.args[0], -kink.args[0]) if isinstance(kink, sp.Abs) else kink.args
         return (min if isinstance(kink, sp.Min) else max)(options, key=point)
 
     return rate.replace(
-        lambda x: isinstance(x, kinks) and x.free_symbols & set(model.states), active
+        lambda x: isinstance(x, KINKS) and x.free_symbols & set(model.states), active
     )
 
 
@@ -306,17 +306,26 @@ def _unmet_condition(
     return None
 
 
+def _with_long_sums_named(rate: sp.Expr, names: Names) -> sp.Expr:
+    """Name the long brackets in a rate, which would otherwise recur all along a row of K."""
+    factors = sp.Mul.make_args(rate)
+    return sp.Mul(*(names.helper(x, "c") if x.is_Add and size(x) > 7 else x for x in factors))
+
+
 def _reduce(
     dfe: DiseaseFreeEquilibrium, f: Entries, v: Entries, places: list[int], names: Names
 ) -> tuple[Entries, sp.Expr, tuple[sp.Expr, ...]]:
     """Return the reduced K, its spectral radius, and the pivots that are not plainly positive."""
     system = LinearSystem({place: -x for place, x in v.items()}, dfe.infected, names)
     pivots = [pivot for factors in system.factors for pivot in factors.pivots]
-    k = {}
+    k, rates = (
+        {},
+        {place: _with_long_sums_named(x, names) if places[1:] else x for place, x in f.items()},
+    )
     for column, place in enumerate(places):
         time_spent = system.solve({place: sp.S.One})
         for row, target in enumerate(places):
-            terms = [rate * time_spent[j] for (i, j), rate in f.items() if i == target]
+            terms = [rate * time_spent[j] for (i, j), rate in rates.items() if i == target]
             entry = names.whole(sp.factor_terms(sp.Add(*terms)), most=8 if places[1:] else 24)
             if entry != 0:
                 k[row, column] = entry

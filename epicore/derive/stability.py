@@ -171,7 +171,8 @@ def _result(
         notes.append("No values were found that meet the assumptions, so this may say nothing.")
     free = inputs_of(region.involved, region.parts)
     given = {name: region.values[name] for name in free if name in region.values}
-    if edge := [name for name, x in given.items() if not is_inside(x, region.ranges, name)]:
+    edge = [name for name, x in given.items() if not is_inside(x, region.ranges, name)]
+    if edge and not growth > 0:
         notes.append(
             f"The model's own values are not covered: they put {listed(edge)} on the edge of that "
             "region. Use characteristic_polynomial(model, free=[...]) to fix them."

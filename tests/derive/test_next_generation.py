@@ -158,3 +158,9 @@ def test_the_critical_value_is_found_where_r0_falls_and_refused_where_it_never_r
     assert ec.critical_value(model, "gamma") == pytest.approx(2)
     with pytest.raises(ec.ModelError, match="No value of gamma from 0 to 1.5"):
         ec.critical_value(model.replace(ranges={"gamma": (0, 1.5)}), "gamma")
+
+
+@pytest.mark.parametrize("step", ["heaviside(I)", "sign(I)", "if(I > 0, 1, 0)"])
+def test_a_step_at_zero_takes_the_value_that_a_small_outbreak_sees(step):
+    model = ec.Model.parse(f"I' = beta*(1 + {step})*(1 - I)*I - I\nbeta = 3\ninfected: I")
+    assert float(ec.next_generation(model).r0) == 6
