@@ -466,8 +466,7 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {min(unknown)}. Choose from: {', '.join(parts)}.")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("sympy", "numpy", "scipy"))
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
-    )
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}, Python {platform.python_version()}, {libraries}")
     for name in sys.argv[1:] or parts:
         parts[name]()

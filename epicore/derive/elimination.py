@@ -6,7 +6,7 @@ through it, and each pivot is a sum of what leaves a compartment, so no subtract
 
 import graphlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,11 +47,17 @@ class _Step(NamedTuple):
 class Elimination:
     """The factors of one strongly connected block A of x' = A x + b.
 
-    The block is `closed` if its last pivot is zero: then a weighted total is conserved.
+    The block is closed if its last pivot is zero: then a weighted total is conserved. The `wanted`
+    states are left until last where that costs nothing, so that their formulas need no others.
     """
 
     def __init__(
-        self, block: Sequence[int], matrix: Entries, states: Sequence[sp.Symbol], names: Names
+        self,
+        block: Sequence[int],
+        matrix: Entries,
+        states: Sequence[sp.Symbol],
+        names: Names,
+        wanted: Container[int] = (),
     ) -> None:
         self.names = names
         self.steps: list[_Step] = []
@@ -68,7 +74,7 @@ class Elimination:
         exits = {j: self._exit_rate(rate, j, matrix, states) for j, rate in exits.items()}
         rerouted: set[int] = set()
         while exits:
-            k = _cheapest(exits, rates)
+            k = _cheapest(exits, rates, wanted)
             onward = {i: rates.pop((i, j)) for i, j in list(rates) if j == k}
             inflows = {j: rates.pop((i, j)) for i, j in list(rates) if i == k}
             onward = {i: names.helper(rate, "a") for i, rate in onward.items()}
@@ -138,13 +144,13 @@ class Elimination:
         return {k: profile[k] * level for k in profile}
 
 
-def _cheapest(remaining: Iterable[int], rates: Entries) -> int:
+def _cheapest(remaining: Iterable[int], rates: Entries, wanted: Container[int]) -> int:
     """Choose the compartment whose removal reroutes the fewest flows; the last, on a tie."""
     into, out_of = dict.fromkeys(remaining, 0), dict.fromkeys(remaining, 0)
     for i, j in rates:
         into[i] += 1
         out_of[j] += 1
-    return min(into, key=lambda k: (into[k] * out_of[k], -k))
+    return min(into, key=lambda k: (into[k] * out_of[k], k in wanted, -k))
 
 
 def _leaks(exits: Vector, rates: Entries, names: Names) -> Vector | None:

@@ -10,8 +10,8 @@ from ..describe.codegen import needed
 from ..describe.elements import written_out
 from ..describe.errors import ModelError
 from ..describe.numbers import Point
+from .cancelling import Factored, most_terms
 from .exact import ONE, Product
-from .factored import Factored, most_terms
 from .formula import Parts
 from .limits import NoClosedForm, within
 from .naming import grouped, neatest, signed_factors

@@ -318,10 +318,8 @@ def _reduce(
     """Return the reduced K, its spectral radius, and the pivots that are not plainly positive."""
     system = LinearSystem({place: -x for place, x in v.items()}, dfe.infected, names)
     pivots = [pivot for factors in system.factors for pivot in factors.pivots]
-    k, rates = (
-        {},
-        {place: _with_long_sums_named(x, names) if places[1:] else x for place, x in f.items()},
-    )
+    rates = {place: _with_long_sums_named(x, names) if places[1:] else x for place, x in f.items()}
+    k = {}
     for column, place in enumerate(places):
         time_spent = system.solve({place: sp.S.One})
         for row, target in enumerate(places):

@@ -55,6 +55,8 @@ class Resting:
         self.counters: list[sp.Symbol] = []
         self.provided: list[sp.Expr] = []
         self.general = True
+        in_contact = set().union(*(model.equations[state].free_symbols for state in infected))
+        self._at_risk = {i for i, state in enumerate(self.states) if state in in_contact}
         self._factors: dict[int, Elimination] = {}
         self._excess: Vector = {}
         self._starts: Terms = {}
@@ -97,7 +99,7 @@ class Resting:
             raise NoClosedForm("an equation is undefined in an empty population")
         if abscissa(self._numbers(block, inner, names.actual)) > 0:
             raise no_equilibrium(listed(own))
-        factors = Elimination(block, inner, self.states, names)
+        factors = Elimination(block, inner, self.states, names, self._at_risk)
         vanishing = [pivot != 0 and names.actual(pivot) == 0 for pivot in factors.pivots]
         if any(vanishing) and self.strict:
             raise Degenerate

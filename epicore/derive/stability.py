@@ -171,11 +171,10 @@ def _result(
         notes.append("No values were found that meet the assumptions, so this may say nothing.")
     free = inputs_of(region.involved, region.parts)
     given = {name: region.values[name] for name in free if name in region.values}
-    edge = [name for name, x in given.items() if not is_inside(x, region.ranges, name)]
-    if edge and not growth > 0:
+    if edge := [name for name, x in given.items() if not is_inside(x, region.ranges, name)]:
         notes.append(
-            f"The model's own values are not covered: they put {listed(edge)} on the edge of that "
-            "region. Use characteristic_polynomial(model, free=[...]) to fix them."
+            f"The edge of the parameters' ranges is not covered, and the model's own values put "
+            f"{listed(edge)} there. Use characteristic_polynomial(model, free=[...]) to fix them."
         )
     if not exact:
         scope: list[Any] = ["This is at a numerically found equilibrium."]

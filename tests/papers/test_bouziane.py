@@ -197,8 +197,8 @@ def test_the_builder_gives_the_system_for_p_patches(count):
     ("make", "most"),
     [
         (lambda: built(2).replace(values={}), 159),
-        (lambda: typed(abbreviated=False), 250),
-        (lambda: typed(abbreviated=True), 250),
+        (lambda: typed(abbreviated=False), 159),
+        (lambda: typed(abbreviated=True), 159),
     ],
     ids=["builder", "plain equations", "with abbreviations"],
 )
