@@ -1,8 +1,9 @@
 """Measure epicore beside its peers, and print the tables of docs/performance.md.
 
     pip install ".[peers]"
-    python benchmarks/run.py [symbolic] [simulation] [slider] [models] [patches] [chapters]
+    python benchmarks/run.py [PART...]
 
+The parts are symbolic, simulation, slider, models, patches, allocation and chapters.
 Each measurement has a fresh process, so that no cache helps it, and is stopped after 60 seconds.
 """
 
@@ -30,6 +31,7 @@ from nbclient import NotebookClient
 from scipy.integrate import solve_ivp
 
 import epicore as ec
+from epicore.allocation import Scenario, countries, example, optimize, pro_rata
 
 ROOT = Path(__file__).parents[1]
 LIMIT = 60
@@ -419,6 +421,38 @@ def patches() -> None:
     table("From 2 to 100 patches", header, rows)
 
 
+def _planning(scenario: Scenario, method: str) -> Job:
+    return lambda: optimize(scenario, method, progress=False).deaths
+
+
+def allocation() -> None:
+    """Time the search for the best doses."""
+    listed = countries()
+    seeds = listed.N / 1e4
+    world = example().replace(
+        N=listed.N, alpha=0.6, m=0.014, E0=seeds, I0=seeds, B=1e7, vaccinated=listed.vaccinated,
+        rho=0.78, f_max=0.01, delta=0.002, weights=1,
+    )  # fmt: skip
+
+    def row(label: str, scenario: Scenario, method: str = "trust-region") -> list[str]:
+        outcome = measure(_planning, scenario, method)
+        found = (
+            ["", outcome]
+            if isinstance(outcome, str)
+            else [f"{outcome[1]:,.2f}", duration(outcome[0])]
+        )
+        return [label, f"{pro_rata(scenario).deaths:,.2f}", method, *found]
+
+    small = {"`example()`": example(), "The same, 700 doses a day": example().replace(B=700)}
+    runs = [(*item, method) for item in small.items() for method in ("trust-region", "paper")]
+    runs += [
+        ("24 countries, 10 million doses a day", world),
+        ("The same, 25 million, none vaccinated before", world.replace(vaccinated=0, B=2.5e7)),
+    ]
+    header = ["Scenario", "Deaths, pro rata", "Method", "Deaths", "Time"]
+    table("Allocating vaccine", header, itertools.starmap(row, runs))
+
+
 AFTER_CHAPTER = """
 def _report():
     import gc, json, resource, statistics, time
@@ -460,9 +494,8 @@ def chapters() -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (symbolic, simulation, slider, models, patches, chapters)
-    }
+    every = (symbolic, simulation, slider, models, patches, allocation, chapters)
+    parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {min(unknown)}. Choose from: {', '.join(parts)}.")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("sympy", "numpy", "scipy"))

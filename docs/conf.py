@@ -1,6 +1,10 @@
 """The book: the chapters as saved, the manual and the API reference. Build it with `make book`."""
 
+from pathlib import Path
 from typing import Any
+
+import nbformat
+from docutils import nodes
 
 project = html_title = "Epidemics that cross borders"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
@@ -29,3 +33,21 @@ html_static_path = ["static"]
 html_css_files = ["book.css"]
 html_show_copyright = html_copy_source = False
 add_module_names = False
+
+
+def name_cells(app: Any, document: nodes.document) -> None:
+    """Make `chapter.ipynb#cell-id=name` lead to that cell, as it does in JupyterLab."""
+    source = Path(app.env.doc2path(app.env.docname))
+    if source.suffix == ".ipynb":
+        cells = nbformat.read(source, as_version=4).cells
+        targets = app.env.metadata[app.env.docname]["myst_slugs"]
+        for node in document.findall(nodes.container):
+            if node.get("nb_element") == "cell_code":
+                anchor = f"cell-id={cells[node['cell_index']].id}"
+                node["ids"].append(anchor)
+                targets[anchor] = (node.line, anchor, "cell")
+
+
+def setup(app: Any) -> None:
+    """Register the hook with Sphinx."""
+    app.connect("doctree-read", name_cells)

@@ -64,11 +64,11 @@ def check_close(
     worst = int(excess.argmax())
     claimed, found = (x[worst] if x[worst].imag else x[worst].real for x in (left, right))
     limits = [f"{rtol:g}"] * bool(rtol) + [f"{atol:g} (absolute)"] * bool(atol)
+    where = {1: "", 2: " at both points"}.get(left.size, f" at all {left.size} points")
     return verdict(
         name,
         excess[worst] <= 0,
-        f"agrees to {' plus '.join(limits) or 'the last digit'}"
-        + (f" at all {left.size} points." if left.size > 1 else "."),
+        f"agrees to {' plus '.join(limits) or 'the last digit'}{where}.",
         f"the formula gives {claimed:.8g} but the numbers give {found:.8g}"
         + (f", at entry {worst} of {left.size}." if left.size > 1 else "."),
     )

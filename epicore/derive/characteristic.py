@@ -99,9 +99,17 @@ class CharacteristicPolynomial(Displayed):
 
 def rounded(expr: sp.Expr) -> sp.Expr:
     """Round the long fractions of exact arithmetic, for display."""
-    if all(max(abs(x.p), x.q) < 1e7 for x in expr.atoms(sp.Rational)):
+
+    def is_short(form: sp.Expr) -> bool:
+        return all(max(abs(x.p), x.q) < 1e7 for x in form.atoms(sp.Rational))
+
+    if is_short(expr):
         return expr
-    return sp.N(sp.expand(expr) if expr.is_polynomial() else expr, 5)
+    if expr.is_polynomial():
+        return sp.N(sp.expand(expr), 5)
+    if len(expr.free_symbols) == 1 and is_short(factored := sp.factor(expr)):
+        return factored
+    return sp.N(expr, 5)
 
 
 def characteristic_polynomial(

@@ -83,7 +83,8 @@ def plot_sensitivity(result: Sensitivity, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax, (6.8, 1.2 + 0.23 * len(names)))
     rows = -np.arange(len(names))
     bars = ax.barh(rows, indices, color=[PALETTE[1] if x > 0 else PALETTE[0] for x in indices])
-    ax.bar_label(bars, [f"{round(x, 3) + 0.0:+.3f}" for x in indices], padding=3, fontsize="small")
+    figures = [f"{x:+.3f}".replace("-", "−") if round(x, 3) else "0.000" for x in indices]
+    ax.bar_label(bars, figures, padding=3, fontsize="small")
     ax.set_yticks(rows, [label(name) for name in names])
     ax.axvline(0, color="0.3", linewidth=0.8)
     ax.margins(x=0.15, y=0.02)
