@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import sympy as sp
-from sympy.polys.rings import PolyElement
+from sympy.polys.rings import PolyRing
 
 from ..describe.codegen import needed
 from ..describe.elements import written_out
 from ..describe.evaluation import actual_point, constant_definitions, generic_point
 from ..describe.model import Model
+from ..describe.names import by_name
 from .factoring import pieces, without_monomial
 from .limits import NoClosedForm
 
@@ -40,14 +41,26 @@ def signed_factors(expr: sp.Expr, point: Valuation) -> sp.Expr:
 
 
 def _factored(expr: sp.Expr) -> sp.Expr:
-    """Factor a rational function, as `sp.factor` does but sooner."""
+    """Factor a rational function, as `sp.factor` does but sooner.
+
+    Common factors cancel by being equal: a greatest common divisor would take far longer.
+    """
     if expr.is_Atom or expr.is_number:
         return expr
-    fraction = sp.sfield(expr)[1]
-    return sp.Mul(*_factors(fraction.numer), *(1 / factor for factor in _factors(fraction.denom)))
+    factors = []
+    sides = [expr] if expr.is_polynomial() else sp.together(expr).as_numer_denom()
+    for side, sign in zip(sides, (1, -1), strict=False):
+        for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(side)):
+            found = _factors(base) if base.is_Add and base.free_symbols else [base]
+            factors += [factor ** (sign * power) for factor in found]
+    return sp.Mul(*factors)
 
 
-def _factors(polynomial: PolyElement) -> list[sp.Expr]:
+def _factors(total: sp.Expr) -> list[sp.Expr]:
+    try:
+        polynomial = PolyRing(by_name(total.free_symbols), sp.ZZ).from_expr(total)
+    except ValueError:  # a coefficient is not whole
+        polynomial = sp.sring(total)[1]
     if not polynomial:
         return [sp.S.Zero]
     number, monomial, rest = without_monomial(polynomial)
@@ -130,8 +143,8 @@ class Names:
         for name, part in (constant_definitions(model) | dict(inherited)).items():
             self.define(name, part)
 
-    def define(self, name: sp.Symbol, part: sp.Expr) -> sp.Symbol:
-        """Record a part under a given symbol."""
+    def define(self, name: sp.Symbol, part: sp.Expr, equal_to: sp.Expr | None = None) -> sp.Symbol:
+        """Record a part under a given symbol. `equal_to` is a quicker way to its value."""
         if len(self.table) > _MOST_PARTS:
             raise NoClosedForm(f"the formulas need over {_MOST_PARTS} parts")
         self.table[name] = part
@@ -141,7 +154,7 @@ class Names:
         if name not in self.model.definitions and not part.is_number:
             self._sizes[name] = size(part, self._sizes)
         for point in (self.actual, self.generic):
-            point.define([(name, part)])
+            point.define([(name, part if equal_to is None else equal_to)])
         return name
 
     def is_taken(self, name: str) -> bool:
@@ -219,9 +232,9 @@ class Names:
             part = part.xreplace(renamed)
             if name not in self._helpers:
                 if name not in self.table:
-                    self.define(name, part)
+                    self.define(name, part, name)
             elif name in self._promoted:
-                renamed[name] = self.define(self._promoted[name], part)
+                renamed[name] = self.define(self._promoted[name], part, name)
             elif size(part) <= (14 if uses[name] == 1 else 3) and not (
                 part.is_Add and uses[name] > 1
             ):
@@ -230,6 +243,6 @@ class Names:
                 stem = self._helpers[name]
                 while f"{stem}_{numbers[stem] or 1}" in self._taken:
                     numbers[stem] += 1
-                renamed[name] = self.define(sp.Symbol(f"{stem}_{numbers[stem] or 1}"), part)
+                renamed[name] = self.define(sp.Symbol(f"{stem}_{numbers[stem] or 1}"), part, name)
         self._helpers = {}
         return [result.xreplace(renamed) for result in results]

@@ -139,6 +139,10 @@ def derivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
     if expr.is_Add:
         return sp.Add(*(derivative(term, variable) for term in expr.args))
+    if variable in (factors := sp.Mul.make_args(expr)):
+        others = [factor for factor in factors if factor != variable]
+        if not any(factor.has(variable) for factor in others):
+            return sp.Mul(*others)
     if not expr.atoms(sp.Function, sp.Min, sp.Max):
         return expr._eval_derivative(variable)
     expr = expr.replace(sp.Abs, lambda x: sp.Piecewise((x, x >= 0), (-x, True)))

@@ -1,8 +1,6 @@
 """Explorers: a picture that is redrawn as sliders move."""
 
 import html
-import io
-import re
 import types
 import warnings
 from collections.abc import Callable
@@ -11,17 +9,11 @@ from typing import Any
 import ipywidgets as widgets
 import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
-from PIL import Image
 
 from ..describe.errors import ModelError, ModelWarning
 from .controls import Choice, Slider
+from .frames import Frames
 from .style import STYLE
-
-_RAISED = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _with_own_globals(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -39,32 +31,6 @@ def _with_own_globals(function: Callable[..., Any]) -> Callable[..., Any]:
         if isinstance(item, types.FunctionType) and item.__globals__ is shared:
             own[name] = rebound(item)
     return rebound(function)
-
-
-def _wipe(ax: Axes) -> None:
-    """Remove what was drawn but keep the axes and their ticks, which are slow to rebuild."""
-    for artist in [*ax.lines, *ax.collections, *ax.patches, *ax.texts, *ax.images, *ax.artists]:
-        artist.remove()
-    ax.containers.clear()
-    ax.legend_ = None
-    ax.title.set_text("")
-    ax.set_prop_cycle(None)
-    ax.relim()
-    ax.set_autoscale_on(True)
-
-
-class _QuickTicks(ScalarFormatter):
-    """Tick labels in plain text, which is drawn far sooner than mathematics."""
-
-    def get_offset(self) -> str:
-        return re.sub(r"^1e(.*)", lambda m: f"×10{m[1].translate(_RAISED)}", super().get_offset())
-
-
-def _pin_labels(ax: Axes) -> None:
-    """Keep the lower label where it is, so that no later frame measures the ticks for it."""
-    height = ax.transAxes.inverted().transform((0, ax.xaxis.label.get_position()[1]))[1]
-    if ax.xaxis.label.get_transform() is not ax.transAxes:
-        ax.xaxis.set_label_coords(0.5, height)
 
 
 def notice(words: str) -> str:
@@ -91,14 +57,13 @@ class Explorer:
         panels: tuple[int, int],
         size: tuple[float, float],
     ) -> None:
-        self._draw, self._panels, self._held = _with_own_globals(draw), panels, False
+        self._draw, self._held = _with_own_globals(draw), False
         self._defaults = {control.name: control.value for control in controls}
         if len(self._defaults) < len(controls):
             raise ModelError("Two controls have the same name. Rename one.")
         self.controls = {control.name: control._widget() for control in controls}
         self.message = ""
-        self._figure, self._axes = Figure(size, dpi=100), list[Axes]()
-        self._canvas = FigureCanvasAgg(self._figure)
+        self._frames = Frames(panels, size)
         self._image = widgets.Image(
             format="png", layout={"max_width": "100%", "align_self": "flex-start"}
         )
@@ -130,32 +95,16 @@ class Explorer:
         self.set(self._defaults)
 
     def _render(self) -> None:
-        figure = self._figure
         with (
             mpl.rc_context(STYLE),
             np.errstate(all="ignore"),
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always", ModelWarning)
-            if self._axes and figure.axes == self._axes:
-                for ax in self._axes:
-                    _wipe(ax)
-            else:  # the first frame, or one with a colour bar or a second axis
-                figure.clear()
-                figure.set_layout_engine("constrained", w_pad=0.1)
-                self._axes = list(figure.subplots(*self._panels, squeeze=False).flat)
+            axes = self._frames.blank()
             values = {name: control.value for name, control in self.controls.items()}
-            self._draw(self._axes if self._axes[1:] else self._axes[0], **values)
-            for axis in (axis for ax in self._axes for axis in (ax.xaxis, ax.yaxis)):
-                if type(axis.get_major_formatter()) is ScalarFormatter:
-                    axis.set_major_formatter(_QuickTicks(useMathText=False))
-            self._canvas.draw()
-            figure.set_layout_engine("none")
-            for ax in self._axes:
-                _pin_labels(ax)
-        picture, pixels = io.BytesIO(), np.asarray(self._canvas.buffer_rgba())
-        Image.fromarray(pixels).convert("RGB").save(picture, "png", compress_level=1)
-        self._image.value = picture.getvalue()
+            self._draw(axes if axes[1:] else axes[0], **values)
+            self._image.value = self._frames.png()
         self._say(
             next((str(w.message) for w in caught if w.category is ModelWarning), ""), stale=False
         )

@@ -19,6 +19,30 @@ def test_a_move_changes_the_picture_and_reset_brings_it_back():
     assert explorer.png == first
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ax, x: ax.set_ylim(1, 5 + x),
+        lambda ax, x: ax.set_xlabel(f"day {x}"),
+        lambda ax, x: ax.set_xticks([0, 1], ["a", f"b{x}"]),
+        lambda ax, x: ax.set_yscale("log" if x > 1 else "linear"),
+        lambda ax, x: ax.grid(x > 1),
+        lambda ax, x: ax.tick_params(colors="red" if x > 1 else "black"),
+    ],
+)
+def test_a_change_to_the_axes_alone_is_drawn(change):
+    def bare(ax, x):
+        ax.set(xlim=(0, 1), ylim=(1, 5))
+        change(ax, x)
+
+    explorer = ec.explore(bare, ec.Slider("x", 1, 1, 2))
+    first = explorer.png
+    explorer.set(x=2)
+    assert explorer.png != first
+    explorer.reset()
+    assert explorer.png == first
+
+
 def test_a_slider_has_its_meaning_unit_and_scale():
     explorer = ec.explore(
         draw, ec.Slider.of(SIR, "beta", 0.1, 1), ec.Slider.of(SIR, "I(0)", 1, 1000)

@@ -8,14 +8,16 @@ SIS = "S -> I: b*S*I\nI -> S: g*I\nb = 0.5; g = 0.2\nS(0) = 0.99; I(0) = 0.01"
 LENGTH = "length of the run"
 
 
+def axes(bench):
+    return bench.explorer._frames._axes
+
+
 def curves(bench):
-    return [
-        {line.get_label(): line.get_ydata() for line in ax.lines} for ax in bench.explorer._axes
-    ]
+    return [{line.get_label(): line.get_ydata() for line in ax.lines} for ax in axes(bench)]
 
 
 def title(bench):
-    return "".join(ax.get_title() for ax in bench.explorer._axes)
+    return "".join(ax.get_title() for ax in axes(bench))
 
 
 def test_the_title_follows_the_sliders_through_the_threshold():
