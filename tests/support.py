@@ -22,7 +22,8 @@ CHAPTERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 def load(name):
-    return ec.Model.load(MODELS / f"{name}.txt")
+    """Load a test model, or else one of the course's."""
+    return ec.Model.load(MODELS / f"{name}.txt") if name in EXPECTED else ec.models.load(name)
 
 
 def missing(what):

@@ -1,20 +1,11 @@
 """Bifurcation diagrams, against closed forms and the reference Hopf points."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support import EXPECTED, load
 
 import epicore as ec
-
-DATA = Path(__file__).parents[1] / "data" / "models"
-EXPECTED = json.loads((DATA / "expected.json").read_text())
-
-
-def load(name):
-    return ec.Model.load(DATA / f"{name}.txt")
 
 
 def sis(cure, values=""):

@@ -1,25 +1,17 @@
 """Endemic equilibria, by formula and by search."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 import sympy as sp
+from support import EXPECTED, load
 
 import epicore as ec
 
-DATA = Path(__file__).parents[1] / "data" / "models"
-EXPECTED = json.loads((DATA / "expected.json").read_text())
 SIR = """infected: I
     S' = Lambda - beta*S*I - mu*S
     I' = beta*S*I - (gamma + mu)*I
     R' = gamma*I - mu*R
 """
-
-
-def load(name):
-    return ec.Model.load(DATA / f"{name}.txt")
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if EXPECTED[name]["bifurcation"]])

@@ -3,15 +3,14 @@
 import multiprocessing
 import operator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support import MODELS
 
 import epicore as ec
 from epicore.compute import progress
 
-MODELS = Path(__file__).parents[1] / "data/models"
 SIR, MEASLES = ec.models.load("sir"), ec.models.load("measles")
 GRID = {"beta": np.linspace(0.1, 0.9, 5), "gamma": np.linspace(0.15, 0.45, 3)}
 RATIOS = GRID["beta"][:, None] / GRID["gamma"]

@@ -1,15 +1,11 @@
 """The normal form at R0 = 1, and the check of its slope."""
 
-import json
-from pathlib import Path
-
 import pytest
 import sympy as sp
+from support import EXPECTED, load
 
 import epicore as ec
 
-DATA = Path(__file__).parents[1] / "data" / "models"
-EXPECTED = json.loads((DATA / "expected.json").read_text())
 BIFURCATIONS = {name: x["bifurcation"] for name, x in EXPECTED.items() if x["bifurcation"]}
 
 
@@ -30,7 +26,7 @@ def test_the_reference_has_23_bifurcations():
 @pytest.mark.parametrize("name", BIFURCATIONS)
 def test_the_reference_bifurcation_holds_and_only_its_slope_passes(name):
     expected = BIFURCATIONS[name]
-    form = ec.normal_form(ec.Model.load(DATA / f"{name}.txt"), expected["parameter"])
+    form = ec.normal_form(load(name), expected["parameter"])
     assert form.direction == expected["direction"]
     assert form.critical_value == pytest.approx(expected["critical_value"], rel=1e-9)
     assert ec.check_slope(form).passed
@@ -159,7 +155,7 @@ def test_a_kink_away_from_the_threshold_does_no_harm():
 
 
 def test_bad_input_is_refused_with_its_cure():
-    strains = ec.Model.load(DATA / "multistrain.txt")
+    strains = load("multistrain")
     for arguments, words in [
         ((sir(), "bet"), "beta"),
         ((sir(), "beta", "S"), "infected"),

@@ -1,26 +1,18 @@
 """Characteristic polynomials of models, and the verdicts on them."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 import sympy as sp
+from support import EXPECTED, load
 
 import epicore as ec
 
-DATA = Path(__file__).parents[1] / "data" / "models"
-EXPECTED = json.loads((DATA / "expected.json").read_text())
 SIR = """infected: I
     S' = Lambda - beta*S*I - mu*S
     I' = beta*S*I - (gamma + mu)*I
     R' = gamma*I - mu*R
 """
 VALUES = "Lambda = 1; mu = 0.1; gamma = 1; beta = 0.3\n"
-
-
-def load(name):
-    return ec.Model.load(DATA / f"{name}.txt") if name in EXPECTED else ec.models.load(name)
 
 
 def rightmost(model, levels):

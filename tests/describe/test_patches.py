@@ -1,15 +1,13 @@
 """The patch builder: migration, networks, mixing, values and bad input."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scipy.sparse
 import sympy as sp
+from support import MODELS
 
 import epicore as ec
 
-MODELS = Path(__file__).parents[1] / "data/models"
 POPULATIONS = [path for path in sorted(MODELS.glob("*.txt")) if "within_host" not in path.stem]
 SIR = ec.models.load("sir")
 SIR_EQUATIONS = SIR.replace(equations=SIR.equations)
