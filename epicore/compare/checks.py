@@ -177,6 +177,9 @@ def check_r0(source: Model | NextGeneration, r0: Any = None) -> Check:
     """
     model, ngm = _derived(source)
     state, places, seed = _at_rest(ngm.dfe)
+    powers = sp.Tuple(*map(model.expand, ngm.new_infections.values())).atoms(sp.Pow)
+    if any(power.base in ngm.infected and not power.exp.is_Integer for power in powers):
+        seed *= _SEED  # a root of I vanishes slowly
     new = _slopes(
         model, [ngm.new_infections.get(s, sp.S.Zero) for s in ngm.infected], state, places, seed
     )

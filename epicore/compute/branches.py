@@ -184,6 +184,8 @@ def _disease_free(
     growth, rest, levels = map(np.array, zip(*(rows[value] for value in values), strict=True))
     states = Named(zip(steady.states, levels.T, strict=True))
     notes = []
+    if np.isnan(growth[1:-1]).any():
+        notes.append("For some values there is no disease-free equilibrium with a Jacobian.")
     if (rest == 0).sum() > 2:
         notes.append(
             "The uninfected states are only marginally stable, so without disease "

@@ -1,5 +1,6 @@
 """Simulation: a model's states over time."""
 
+import contextlib
 import functools
 import warnings
 from collections.abc import Iterable
@@ -209,7 +210,7 @@ def simulate(
     rtol = float(_checked(rtol, 1e-14, 1, "rtol must be a number between 1e-14 and 1."))
     switches, first, span = _switches(model), initial_vector(model), times[-1] - start
     if max_step is None:
-        max_step = span / _STEPS_WHEN_FORCED if switches.is_forced and span else np.inf
+        max_step = _longest_step(model, first, start, span)
     elif max_step != np.inf:
         least = 2 * span / MOST_STEPS
         max_step = float(_checked(max_step, least, np.inf, f"max_step must exceed {least:.3g}."))
@@ -245,6 +246,17 @@ def simulate(
     if switches.has_jumps:
         cure += " If a rate jumps back and forth at a threshold, use two events with a gap."
     raise ModelError(f"The simulation failed: {failure}. {cure}")
+
+
+def _longest_step(model: Model, first: np.ndarray, start: float, span: float) -> float:
+    """Return a step that cannot stride over a forcing, or over a cycle of a periodic switch."""
+    switches = _switches(model)
+    if not switches.is_forced or not span:
+        return np.inf
+    fastest = 0.0
+    with contextlib.suppress(ArithmeticError, ValueError):  # the run itself will say what is wrong
+        fastest = max(map(abs, switches.frequencies(parameter_vector(model))(first, start)))
+    return min(span / _STEPS_WHEN_FORCED, 1 / fastest if fastest else np.inf)
 
 
 def _checked(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import sympy as sp
 
-from ..derive.disease_free import DiseaseFreeEquilibrium, disease_free_equilibrium
+from ..derive.disease_free import FEW_STATES, DiseaseFreeEquilibrium, disease_free_equilibrium
 from ..derive.infection import infected_states
 from ..derive.reduction import reduction, starting_totals
 from ..describe.errors import ModelError, ModelWarning
@@ -74,7 +74,7 @@ class Steady:
         self._values = parameter_vector(model)
         self.dfe: DiseaseFreeEquilibrium | None = None
         with contextlib.suppress(ModelError):
-            self.dfe = disease_free_equilibrium(model, symbolic=False)
+            self.dfe = disease_free_equilibrium(model, symbolic=len(model.states) <= FEW_STATES)
         known = np.abs([*initial_vector(model), *(self.dfe.values.values() if self.dfe else ())])
         self.size = float(known.max()) or 1.0
         self.unit = 1e-7 * known[known > 1e-6 * self.size].min(initial=self.size)
@@ -106,7 +106,7 @@ class Steady:
         """Return the Jacobian at states x, with the parameter at `value`."""
         try:
             return self._slopes(*self._arguments(x, value))
-        except ArithmeticError:
+        except (ArithmeticError, ValueError):
             return np.full((len(x), len(x)), np.nan)
 
     def levels(self, x: np.ndarray, value: float | None = None) -> np.ndarray:
@@ -177,7 +177,8 @@ class Steady:
         model = model if value is None else model.with_values({self.parameter: value})
         rest = initial_vector(model)
         with contextlib.suppress(ModelError):
-            rest = np.array(list(disease_free_equilibrium(model, symbolic=False).values.values()))
+            dfe = disease_free_equilibrium(model, self.dfe._bearings if self.dfe else {}, False)
+            rest = np.array(list(dfe.values.values()))
         rest, random = np.maximum(rest[self.places], 0), np.random.default_rng(0)
         for share in (1e-3, 0.3):
             seed = self.sick * share * self.size / self.sick.sum()

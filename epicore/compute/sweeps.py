@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..derive.critical import parameter_of
+from ..derive.critical import in_numbers, parameter_of
+from ..derive.disease_free import FEW_STATES
 from ..derive.formula import Formula
 from ..derive.next_generation import R0, NextGeneration, next_generation
 from ..describe.errors import ModelError
@@ -24,6 +25,7 @@ from .progress import Progress
 
 Grids = Mapping[sp.Symbol, np.ndarray]
 _MOST_POINTS = 10_000_000
+_BUILT_IN = ("r0", "R0", "R_0", "growth_rate")
 _HALVINGS = 50
 _BLOCK = 5000  # points at once, so that a matrix for each fits in memory
 
@@ -127,7 +129,8 @@ def sweep(
     """Evaluate a quantity on a grid of one or two parameters.
 
     Where a formula exists, it is evaluated on the whole grid at once. Otherwise each point is
-    worked out anew, and a point at which the model makes no sense gives NaN and a note.
+    worked out anew, and a point at which the model makes no sense gives NaN and a note. R0 counts
+    the same new infections at every point.
 
     Parameters
     ----------
@@ -152,7 +155,10 @@ def sweep(
         raise ModelError("Give a concurrent.futures executor. For Dask, use client.get_executor().")
     grids = _checked_axes(model, axes)
     require_values(model.with_values({name: float(grid[0]) for name, grid in grids.items()}))
-    ways = _ways(model, grids, quantity)
+    near: dict[sp.Symbol, float] = {}
+    if isinstance(quantity, str) and quantity in _BUILT_IN:
+        model, near = _pinned(model, grids, keeps_terms=quantity != "growth_rate")
+    ways = _ways(model, grids, quantity, near)
     mesh = np.meshgrid(*grids.values(), indexing="ij")
     points = np.column_stack([axis.ravel() for axis in mesh])
     values = np.full(len(points), np.nan)
@@ -212,20 +218,39 @@ class _Ways(NamedTuple):
     level: float | None = None
 
 
-def _ways(model: Model, grids: Grids, item: Any) -> _Ways:
+def _middle(grids: Grids) -> dict[sp.Symbol, float]:
+    return {name: float(grid[len(grid) // 2]) for name, grid in grids.items()}
+
+
+def _pinned(model: Model, grids: Grids, keeps_terms: bool) -> tuple[Model, dict[sp.Symbol, float]]:
+    """Fix the new infections and the equilibrium, so that R0 means one thing all over the grid.
+
+    They are those at the model's own values or, failing that, at the middle of the grid.
+    """
+    middle = _middle(grids)
+    for values in ({s: x for s, x in middle.items() if s in model.missing_values}, middle):
+        with contextlib.suppress(ModelError):
+            ngm = next_generation(model.with_values(values), None, len(model.states) <= FEW_STATES)
+            if keeps_terms and not model.new_infections:
+                model = model.replace(new_infections=ngm.new_infections)
+            return model, ngm.dfe._bearings
+    return model, {}
+
+
+def _ways(model: Model, grids: Grids, item: Any, near: Mapping[sp.Symbol, float]) -> _Ways:
     if callable(item) and not isinstance(item, sp.Basic):
         name = getattr(item, "__name__", "value").replace("<lambda>", "value")
         return _Ways(name.replace("_", " ").strip(), None, item)
-    if not isinstance(item, str) or item not in ("r0", "R0", "R_0", "growth_rate"):
+    if not isinstance(item, str) or item not in _BUILT_IN:
         return _formula_ways(model, grids, item)
     if item == "growth_rate":
-        ways, from_formulas = _Ways("growth rate", None, _growth_rate, 0.0), _growth_rates
+        ways = _Ways("growth rate", None, functools.partial(_growth_rate, near), 0.0)
     else:
-        ways, from_formulas = _Ways(R0, None, _r0, 1.0), _r0s
-    middle = {name: float(grid[len(grid) // 2]) for name, grid in grids.items()}
+        ways = _Ways(R0, None, functools.partial(_r0, near), 1.0)
+    from_formulas = _growth_rates if item == "growth_rate" else _r0s
     with contextlib.suppress(ModelError):
         if set(grids).isdisjoint(model.states):
-            ngm = next_generation(model.with_values(middle))
+            ngm = next_generation(model.with_values(_middle(grids)))
             if ngm.general:
                 return ways._replace(on_arrays=functools.partial(from_formulas, ngm, list(grids)))
     return ways
@@ -281,16 +306,16 @@ def _forget_doubtful(
                 values[edge] = np.nan
 
 
-def _r0(model: Model) -> float:
-    return float(next_generation(model, symbolic=False).r0)
+def _r0(near: Mapping[sp.Symbol, float], model: Model) -> float:
+    return float(in_numbers(model, near).r0)
 
 
 def _r0s(ngm: NextGeneration, names: list[sp.Symbol], *arrays: Any) -> Any:
     return ngm.r0.evaluate(dict(zip(names, arrays, strict=True)))
 
 
-def _growth_rate(model: Model) -> float | None:
-    return next_generation(model, symbolic=False).growth_rate
+def _growth_rate(near: Mapping[sp.Symbol, float], model: Model) -> float | None:
+    return in_numbers(model, near).growth_rate
 
 
 def _growth_rates(ngm: NextGeneration, names: list[sp.Symbol], *arrays: Any) -> Any:

@@ -11,7 +11,7 @@ import sympy as sp
 from ..describe.codegen import Field
 from ..describe.elements import Event
 from ..describe.errors import ModelError
-from ..describe.evaluation import function_of
+from ..describe.evaluation import derivative, function_of
 from ..describe.model import Model
 from ..describe.names import TIME
 from .holding import Guards, absent_states
@@ -67,6 +67,9 @@ class Switches:
         self.has_jumps = len(timed) < len(inside)
         self.is_forced = any(x.has(TIME) for x in formulas + watched)
         self.needs_watching = bool(self.guards.states or watched)
+        waves = model.expand(sp.Tuple(*watched)).atoms(sp.sin, sp.cos, sp.tan)
+        phases = sorted((x.args[0] for x in waves if x.has(TIME)), key=sp.default_sort_key)
+        self.frequencies = function_of(model, [derivative(x, TIME) for x in phases])
         self.absent = functools.lru_cache(64)(functools.partial(absent_states, model))
 
 

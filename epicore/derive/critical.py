@@ -26,14 +26,14 @@ def parameter_of(model: Model, name: Any) -> sp.Symbol:
     return find(name, model.parameters, "a parameter of this model")
 
 
-def moved(
-    ngm: NextGeneration, values: Mapping[Any, float], symbolic: bool | None = False
-) -> NextGeneration:
-    """Derive everything anew at other values, following the same disease-free equilibrium."""
-    dfe = ngm.dfe
-    model = dfe.model.with_values(values)
-    near = {s: x or 0.0 for s, x in dfe.values.items() if dfe._chosen and s not in dfe.infected}
-    return next_generation(model, disease_free_equilibrium(model, near, symbolic), symbolic)
+def in_numbers(model: Model, near: Mapping[sp.Symbol, float]) -> NextGeneration:
+    """Compute the next-generation matrix at the equilibrium that is reached from `near`."""
+    return next_generation(model, disease_free_equilibrium(model, near, False), False)
+
+
+def moved(ngm: NextGeneration, values: Mapping[Any, float]) -> NextGeneration:
+    """Compute everything anew at other values, following the same disease-free equilibrium."""
+    return in_numbers(ngm.dfe.model.with_values(values), ngm.dfe._bearings)
 
 
 def crossing(
@@ -43,7 +43,7 @@ def crossing(
     start, (low, high) = float(model.values[parameter]), map(float, model.range_of(parameter))
 
     def gap(x: float) -> float:
-        with contextlib.suppress(ModelError):
+        with contextlib.suppress(ModelError, ArithmeticError):
             return function(x) - level
         return np.nan
 

@@ -22,6 +22,7 @@ from .resting import Degenerate, Resting, star_name
 from .settling import settle
 
 MOST_SYMBOLIC_STATES = 150
+FEW_STATES = 20  # up to here the algebra is a quick way to see every equilibrium
 ALGEBRA_SECONDS = 8
 
 
@@ -68,6 +69,14 @@ class DiseaseFreeEquilibrium(Displayed):
         """A plain SymPy expression for each state, ready for `subs`."""
         full = written_out(dict(self._parts)) | {s: sp.Float(x) for s, x in self._found.items()}
         return Named({state: level.xreplace(full) for state, level in self._levels.items()})
+
+    @property
+    def _bearings(self) -> dict[sp.Symbol, float]:
+        """The `near` that finds this equilibrium again at other values, if there is a choice."""
+        telling = self.values if self._chosen else {s for other in self.others for s in other}
+        return {
+            s: x or 0.0 for s, x in self.values.items() if s in telling and s not in self.infected
+        }
 
     def _formula(
         self, name: sp.Symbol, expression: Any, parts: Parts | None = None, provided: Any = ()
@@ -231,7 +240,7 @@ def _in_numbers(
         start = disease_free_start(model, infected) | dict(near)
         first = np.array([float(names.actual(sp.S(start[state]))) for state in rates])
         numbers, counters = (
-            settle(model, rates, first) if np.isfinite(first).all() else (numbers, [])
+            settle(model, rates, first, near) if np.isfinite(first).all() else (numbers, [])
         )
     if np.isnan(numbers).any():
         raise ModelError(

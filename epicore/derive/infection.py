@@ -53,12 +53,14 @@ def infected_states(model: Model) -> tuple[sp.Symbol, ...]:
         return model.infected
     is_gain, losers, moving = gain_test(model), _losers(model), moving_symbols(model)
     index = {state: i for i, state in enumerate(model.states)}
-    needs, moves, pooled = set(), [], []
+    needs, moves, pooled, nobody = set(), [], [], dict.fromkeys(model.states, sp.S.Zero)
     for state, rate in _rates(model).items():
         for coefficient, key in pieces(rate, moving):
             if not is_gain(coefficient):
                 continue
-            factors = [f for f in _above_the_line(key) if not is_pool(f, moving)]
+            factors = [  # 1 - exp(-q*I) looks like a pool, but is empty when I is
+                f for f in _above_the_line(key) if not is_pool(f, moving) or f.xreplace(nobody) == 0
+            ]
             vital = [s for s in by_name(key.free_symbols) if _vanishes(factors, s)]
             sources = [s for s in vital if s in losers[key] and s != state]
             if len(sources) > 1:  # the catalyst may die by the same product, or be used up
@@ -89,9 +91,10 @@ def infected_states(model: Model) -> tuple[sp.Symbol, ...]:
         chosen |= feeding
     guess = tuple(state for state in model.states if index[state] in chosen)
     if len(groups) != 1 or chosen <= susceptible or any(_is_replenished(model, s) for s in guess):
+        likely = [s for s in guess if index[s] not in susceptible and not _is_replenished(model, s)]
         raise ModelError(
             "It is not clear which states are infected. Add a line such as "
-            f"'infected: {listed(guess) or 'E, I'}' that lists them."
+            f"'infected: {listed(likely) or '...'}' that lists them."
         )
     return guess
 

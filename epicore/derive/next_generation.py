@@ -153,6 +153,7 @@ def next_generation(
         )
     names = equilibrium_names(dfe)
     rates = smooth_rates(model, dfe.infected)
+    _refuse_jumps(dfe, rates, names)
     fault = ModelError(
         f"No term infects {listed(dfe.infected)}. Check the 'infected:' line, or name the terms "
         f"with a line such as 'new infections: {dfe.infected[0]} = beta*S*I'."
@@ -279,6 +280,17 @@ def active_branch(rate: sp.Expr, dfe: DiseaseFreeEquilibrium) -> sp.Expr:
     )
 
 
+def _refuse_jumps(dfe: DiseaseFreeEquilibrium, rates: Terms, names: Names) -> None:
+    """Refuse a rate such as `if(I > 0, r, 0)`, which does not shrink with the outbreak."""
+    for state in (state for state in dfe.infected if rates[state].has(*KINKS)):
+        jump = active_branch(rates[state], dfe).xreplace(dfe._levels)
+        if abs(names.actual(jump)) > 0:
+            raise ModelError(
+                f"The equation for {state} jumps as soon as anyone is infected, so it has no "
+                "linearisation and no R0. Smooth the step, as in r*I/(h + I), or only simulate."
+            )
+
+
 def _unmet_condition(
     dfe: DiseaseFreeEquilibrium, f: Entries, v: Entries, names: Names
 ) -> ModelError | None:
@@ -299,7 +311,7 @@ def _unmet_condition(
         if decay == 0 or (np.isnan(decay) and abscissa(-generic[inner]) == 0):
             return ModelError(
                 f"V is singular: nobody ever leaves {where}. Give it a recovery or death rate "
-                "above zero or, if it transmits nothing, take it off the 'infected:' line."
+                "above zero or, if it holds no infection, leave it out of an 'infected:' line."
             )
         if decay < 0:
             return ModelError(f"V is no M-matrix: {where} grows without new infections. {cure}")

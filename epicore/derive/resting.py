@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..describe.errors import ModelError
-from ..describe.evaluation import Entries, jacobian_entries, typical_point
+from ..describe.evaluation import Entries, in_states, jacobian_entries, typical_point
 from ..describe.model import Model
 from ..describe.names import listed
 from ..describe.numbers import Point
@@ -55,7 +55,7 @@ class Resting:
         self.counters: list[sp.Symbol] = []
         self.provided: list[sp.Expr] = []
         self.general = True
-        in_contact = set().union(*(model.equations[state].free_symbols for state in infected))
+        in_contact = in_states(model, sp.Tuple(*map(model.equations.get, infected))).free_symbols
         self._at_risk = {i for i, state in enumerate(self.states) if state in in_contact}
         self._factors: dict[int, Elimination] = {}
         self._excess: Vector = {}
@@ -210,7 +210,9 @@ class Resting:
         incomplete: bool,
         has_values: bool,
     ) -> Solution:
-        alive = [(root, rate) for root, rate in graded if any(root.values())]
+        # Zero is extinction for those at risk. For a behaviour, say, it is a level like any other.
+        is_host = any(self.states[i] in own for i in self._at_risk)
+        alive = [(root, rate) for root, rate in graded if any(root.values()) or not is_host]
         stable = [root for root, rate in alive if rate < 0]
         wanted = {s: x for s, x in self.near.items() if s in own}
         if wanted and graded and has_values and not incomplete:
@@ -225,7 +227,7 @@ class Resting:
             self.notes.append(
                 "Without values, the fullest equilibrium that can be stable is taken."
             )
-        if has_values and stable and any(rate < 0 for x, rate in graded if not any(x.values())):
+        if has_values and stable and any(rate < 0 and x not in stable for x, rate in graded):
             self.notes.append(BISTABLE)
         if len(stable) > 1 and has_values:
             start = disease_free_start(self.model, self.infected)

@@ -1,7 +1,7 @@
 """The disease-free equilibrium in numbers, for when no formula is to be had."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 
 import numpy as np
 import sympy as sp
@@ -35,13 +35,18 @@ def no_equilibrium(states: object) -> ModelError:
 
 
 def settle(
-    model: Model, rates: Mapping[sp.Symbol, sp.Expr], start: np.ndarray
+    model: Model,
+    rates: Mapping[sp.Symbol, sp.Expr],
+    start: np.ndarray,
+    chosen: Container[sp.Symbol] = (),
 ) -> tuple[np.ndarray, list[sp.Symbol]]:
-    """Follow x' = rates from `start` to rest. Return the state, and the counters that run on."""
+    """Follow x' = rates from `start` to rest. Return the state, and the counters that run on.
+
+    If the start is empty, the states that were not `chosen` to be so begin at one half.
+    """
     states, parameters = list(rates), parameter_vector(model)
     places = [model.states.index(state) for state in states]
     entries = jacobian_entries(rates.values(), states)
-    derivative = function_of(model, rates.values())(parameters)
     slopes = matrix_function(model, entries, (len(states),) * 2)
 
     def whole(x: np.ndarray) -> np.ndarray:
@@ -58,11 +63,12 @@ def settle(
     felt = np.isin(np.arange(len(states)), [j for _, j in entries])
     x = start.astype(float)
     try:
+        derivative = function_of(model, rates.values())(parameters)
         if not any(entry.free_symbols & rates.keys() for entry in entries.values()):
             if abscissa(jacobian(x)) < 0:
                 return np.linalg.solve(-jacobian(x), field(0 * x)), []
         elif not x.any():
-            x += 1.0
+            x += [0.5 * (state not in chosen) for state in states]
         x = _run_to_rest(field, jacobian, x, felt)
     except (ArithmeticError, ValueError):
         raise no_equilibrium(listed(states)) from None

@@ -143,11 +143,15 @@ def derivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         others = [factor for factor in factors if factor != variable]
         if not any(factor.has(variable) for factor in others):
             return sp.Mul(*others)
-    if not expr.atoms(sp.Function, sp.Min, sp.Max):
-        return expr._eval_derivative(variable)
-    expr = expr.replace(sp.Abs, lambda x: sp.Piecewise((x, x >= 0), (-x, True)))
-    steps = {s: sp.Dummy() for s in expr.atoms(sp.Heaviside, sp.sign, sp.floor, sp.ceiling)}
-    return expr.xreplace(steps).diff(variable).xreplace({d: s for s, d in steps.items()})
+    if expr.atoms(sp.Function, sp.Min, sp.Max):
+        expr = expr.replace(sp.Abs, lambda x: sp.Piecewise((x, x >= 0), (-x, True)))
+        steps = {s: sp.Dummy() for s in expr.atoms(sp.Heaviside, sp.sign, sp.floor, sp.ceiling)}
+        slope = expr.xreplace(steps).diff(variable).xreplace({d: s for s, d in steps.items()})
+    else:
+        slope = expr._eval_derivative(variable)
+    if any(not power.exp.is_number and power.base.has(variable) for power in expr.atoms(sp.Pow)):
+        return sp.powsimp(slope, combine="exp")  # SymPy's p*x**p/x has no value at x = 0
+    return slope
 
 
 def jacobian_entries(rates: Iterable[sp.Expr], variables: Sequence[sp.Symbol]) -> Entries:

@@ -115,7 +115,7 @@ class Point:
                     return self(value) if holds is True else mp.nan
             return mp.nan
         if expr.is_Atom:
-            return mp.mpf(expr.evalf(mp.dps)._mpf_) if expr.is_real else mp.nan
+            return mp.mpf(sp.Float(expr.evalf(mp.dps), mp.dps)._mpf_) if expr.is_real else mp.nan
         arguments = [self(argument) for argument in expr.args]
         if any(x != x for x in arguments):
             return mp.nan

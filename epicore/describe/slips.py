@@ -119,6 +119,10 @@ class _Books:
             return False
         return base.name[0] == "N" or any(x.has(base) for x in self.model.initial.values())
 
+    def is_total(self, state: sp.Symbol) -> bool:
+        """Tell whether a state counts everyone, so that it shares the deaths of the others."""
+        return state.name[0] == "N" or 1 / state in self.places
+
     def shown(self, term: Term) -> tuple[sp.Symbol, sp.Expr]:
         return term.state, sp.Mul(term.number, *(self.factors[i] for i in term.factors))
 
@@ -166,6 +170,7 @@ class _Search:
                 and not any((term.state, factors) in books.summed for term in pair)
                 and not any(books.model.expand(books.factors[i]).is_Add for i in factors)
                 and not self.is_crowded(first)
+                and not any(books.is_total(t.state) for t in pair if t.state not in states)
             ):
                 yield first, second
 
