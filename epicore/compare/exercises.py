@@ -110,6 +110,9 @@ class Exercise:
                 s: _sample(f"{s}/{seed}", *ranges.get(s, (0.1, 10))) for s in by_name(needed | used)
             }
             point = Point({name: as_expression(value) for name, value in values.items()})
+            if any(x != x for x in map(point, given)):  # perhaps only 0/0, as when two are equal
+                nudged = enumerate(values.items(), 1)
+                point = Point({s: as_expression(x + k * 1e-9 * (x or 1)) for k, (s, x) in nudged})
             for place, (mine, true) in enumerate(
                 zip(map(point, given), map(point, right), strict=True)
             ):
@@ -149,6 +152,12 @@ class Exercise:
 
 def _sample(seed: str, low: float, high: float) -> float:
     """Draw a number that is short enough to try by hand."""
+    if not low < high:
+        raise ValueError(
+            f"The exercise's range, {low} to {high}, is empty. Put the lower end first."
+        )
+    low = min(high, 0) - 10 if float(low) == -np.inf else float(low)
+    high = max(low, 0) + 10 if float(high) == np.inf else float(high)
     share = random.Random(seed).uniform(0.02, 0.98)
     value = low * (high / low) ** share if low > 0 else low + (high - low) * share
     return next(x for digits in range(2, 18) if low < (x := float(f"{value:.{digits}g}")) < high)

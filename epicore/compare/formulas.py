@@ -80,9 +80,9 @@ def compare_formulas(
 ) -> Comparison:
     """Prove that two formulas are identical, or find a point at which they differ.
 
-    Symbols are matched by name and taken as positive, or as strictly inside their ranges. A
-    difference is sought to fifty digits; an identity is proved in exact arithmetic, and holds
-    wherever both formulas are defined.
+    Symbols are matched by name and taken as positive, or as strictly inside their ranges; one that
+    SymPy knows only to be real may be negative. A difference is sought to fifty digits; an
+    identity is proved in exact arithmetic, and holds wherever both formulas are defined.
 
     Parameters
     ----------
@@ -187,6 +187,11 @@ class _Sides:
             return [x for entry in item for x in self._entries(entry, scope, own)]
         if isinstance(item, sp.Eq) and not (item.lhs.is_Add or item.lhs.is_Mul or item.lhs.is_Pow):
             item = item.rhs
+        for name in item.free_symbols if isinstance(item, sp.Basic) else ():
+            if name.is_real and not name.is_nonnegative and symbol(name) not in self.values:
+                self.ranges.setdefault(
+                    symbol(name), (-sp.oo, sp.S.Zero if name.is_nonpositive else sp.oo)
+                )
         expr = as_expression(item, scope)
         if not isinstance(expr, sp.Expr):
             raise ModelError(f"{item} is a condition. Compare one of its sides.")

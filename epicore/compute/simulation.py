@@ -184,7 +184,7 @@ def simulate(
     events : sequence of Event, optional
         Events beside the model's own.
     start : float, optional
-        The time at which the initial values hold.
+        The time at which the initial values hold. Events that are dated earlier fire then.
     max_step : float, optional
         The longest step. If the equations hold t it is 1/500 of the run by default; shorten it for
         pulses that are briefer and are not written with `if` or events.

@@ -152,17 +152,18 @@ class Course:
     def _fire(self, y: np.ndarray, t: float, end: float) -> tuple[float, list[float]]:
         """Apply each event whose condition has turned true, and return the stretch that follows.
 
-        One event may set off another, or move the next switch in time.
+        One event may set off another, or move the next switch in time. It cannot call off one that
+        fell due with it.
         """
-        switches, model = self.switches, self.switches.model
+        switches, model, waiting = self.switches, self.switches.model, deque[int]()
         for _ in range(_BURST * (len(model.events) + 1)):
             stop, constants = switches.timetable.stretch(self.parameters, y, t, end)
             true = switches.conditions(constants)(y, t)
-            self._true = [was and now for was, now in zip(self._true, true, strict=True)]
-            due = next((i for i, now in enumerate(true) if now and not self._true[i]), None)
-            if due is None:
+            waiting += [i for i, now in enumerate(true) if now and not self._true[i]]
+            self._true = list(map(bool, true))
+            if not waiting:
                 return stop, constants
-            event, self._true[due] = model.events[due], True
+            event = model.events[due := waiting.popleft()]
             values = switches.changes[due](self.parameters)(y, t)
             for name, value in zip(event.changes or {}, values, strict=True):
                 if not np.isfinite(value):

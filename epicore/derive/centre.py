@@ -1,5 +1,6 @@
 """The numbers behind the normal form: null vectors, and derivatives along them."""
 
+import math
 import random
 from typing import NamedTuple
 
@@ -57,6 +58,16 @@ class Centre:
         self.sick = np.array([state in dfe.infected for state in rates])
         self.inner = self.jacobian[np.ix_(self.sick, self.sick)]
         self.outer = self.jacobian[np.ix_(~self.sick, ~self.sick)]
+        sizes = np.zeros_like(self.jacobian)
+        for place, entry in self.entries.items():
+            sizes[place] = self._size(entry)
+        self._outer_sizes = sizes[np.ix_(~self.sick, ~self.sick)]
+
+    def _size(self, expr: sp.Expr) -> float:
+        """Return the value that an expression would have if none of its terms cancelled."""
+        if expr.is_Add or expr.is_Mul:
+            return (math.fsum if expr.is_Add else math.prod)(map(self._size, expr.args))
+        return float(abs(self.point(expr)))
 
     def _speed(self, block: list[int]) -> float:
         """Return the fastest rate in a block of infected states, before gains cancel losses."""
@@ -102,7 +113,9 @@ class Centre:
         shift, sizes = np.zeros((2, len(push)))
         shift[healthy] = inverse @ push[healthy]
         sizes[healthy] = np.abs(inverse) @ push_sizes[healthy]
-        shift[np.abs(shift) < 1e-12 * sizes] = 0
+        # An entry of the Jacobian may itself be rounding, as a predator's own is at rest.
+        noise = np.abs(inverse) @ (self._outer_sizes @ np.abs(shift[healthy]))
+        shift[healthy] *= np.abs(shift[healthy]) >= 1e-12 * sizes[healthy] + 1e-11 * noise
         return Vector(shift, sizes)
 
     def _perron(self, matrix: np.ndarray, block: list[int]) -> np.ndarray:

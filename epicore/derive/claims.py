@@ -78,6 +78,7 @@ class Region:
     assumed: list[sp.Expr] = field(default_factory=list)
     stated: list[sp.Rel] = field(default_factory=list)
     existence: list[sp.Expr] = field(default_factory=list)
+    provided: list[sp.Expr] = field(default_factory=list)  # what R0's formula says that it needs
     below_one: bool = False
     steps_left: float = _STEPS_IN_ALL
     seconds_left: float = _SECONDS_IN_ALL
@@ -121,6 +122,7 @@ class Region:
             raise ModelError("R0 has no formula here, so it cannot be assumed. Leave it out.")
         needs = [*ngm._entries["F"].values(), *ngm.r0.provided]
         needs += [-rate for (i, j), rate in ngm._entries["V"].items() if i != j]
+        self.provided = list(ngm.r0.provided)
         self.existence += Formula(R0, sp.Tuple(*needs), ngm._parts).merged_into(self.table)
         return ngm.r0.merged_into(self.table)
 

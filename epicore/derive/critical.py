@@ -15,7 +15,7 @@ from ..describe.names import by_name, find, listed
 from .disease_free import disease_free_equilibrium
 from .next_generation import NextGeneration, next_generation
 
-_FACTORS = (1.02, 1.1, 1.3, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6, 1e9)
+_FACTORS = (1.02, 1.1, 1.3, 1.6, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6, 1e9, 1e12, 1e16)
 
 
 def parameter_of(model: Model, name: Any) -> sp.Symbol:

@@ -91,10 +91,10 @@ def infected_states(model: Model) -> tuple[sp.Symbol, ...]:
         chosen |= feeding
     guess = tuple(state for state in model.states if index[state] in chosen)
     if len(groups) != 1 or chosen <= susceptible or any(_is_replenished(model, s) for s in guess):
-        likely = [s for s in guess if index[s] not in susceptible and not _is_replenished(model, s)]
+        likely = [s for s in guess if not _is_replenished(model, s)]
         raise ModelError(
-            "It is not clear which states are infected. Add a line such as "
-            f"'infected: {listed(likely) or '...'}' that lists them."
+            "It is not clear which states are infected. List them on a line 'infected: ...'."
+            + f" Some or all of {listed(likely)} may be." * bool(likely)
         )
     return guess
 

@@ -206,4 +206,6 @@ def _scope(verdict: str, region: Region, which: str, has_ranges: bool) -> list[A
         scope += [" and " if count else " with ", relation]
     if region.existence:
         scope.append(", where the equilibrium and its rates are positive")
+    for count, quantity in enumerate(region.provided):
+        scope += [" and " if count else ", provided that ", sp.Gt(quantity, 0)]
     return [*scope, "."]

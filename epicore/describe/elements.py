@@ -39,7 +39,8 @@ class Event:
     """Changes to parameters or states, made each time that a condition turns true.
 
     All right-hand sides are evaluated before any change is made. A condition that is true at
-    the start fires there. With `stop`, the run ends at the event.
+    the start fires there. Events that fall due together all fire, in order. With `stop`, the run
+    ends at the event.
 
     Examples
     --------

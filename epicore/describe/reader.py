@@ -14,9 +14,9 @@ from . import printing
 from .bounds import substituted
 from .elements import DefinitionError, Event, Flow, in_order, written_out
 from .errors import ModelError, ModelWarning
-from .expressions import initial_symbol, read_condition, read_expression
+from .expressions import RESERVED, initial_symbol, read_condition, read_expression
 from .lines import HEADINGS, NEXT_STATEMENT, Line, statements
-from .names import NAME, SUBSCRIPTS, TIME, find, nearest, spell, symbol
+from .names import GREEK, NAME, SUBSCRIPTS, TIME, find, nearest, spell, symbol
 from .scope import Scope
 from .slips import find_slips
 
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 _MOST_WARNINGS = 5
 _WORD = re.compile(rf"(?!(?<=[0-9.])[eE][-+]?[0-9]){NAME}")  # a name, but not the e of 1e5
+_TRAILING_WORD = re.compile(r"(?<=[^\W\d] )[a-z]{5,}\b")
 _DECIMAL = r"[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?"
+_PER_TIME = r"(?:[dhsy]\^-1|1 ?/ ?[dhsy])"
 _UNITS = "per day days week weeks month months year years yr hour hours people persons million"
 NOT_VALUES = {*_UNITS.split(), "inf", "nan", "NaN", "NA", "None"}
 _INFINITE = {sign + word: sp.oo for sign in ("", "+") for word in ("inf", "infinity", "∞")}
@@ -46,6 +48,17 @@ def _ranges(line: Line) -> list[tuple[str, str, str]]:
         case _:
             return []
     return [(name.strip(), low.strip(), high.strip()) for name in names.split(",")]
+
+
+def _may_be_an_interval(text: str) -> bool:
+    """Recognise `0.1-0.5` and `1/14-1/7`, alone or in brackets after a number."""
+    number = rf"({_DECIMAL})(?:/({_DECIMAL}))?"
+    ends = re.fullmatch(rf"(?:{number} ?[(\[] ?)?{number} ?- ?{number}(?(1) ?[)\]])", text)
+    if not ends:
+        return False
+    low, low_divisor, high, high_divisor = (float(x or 1) for x in ends.groups()[2:])
+    is_reciprocal = bool(ends[4] and ends[6]) and low == high == 1
+    return is_reciprocal or 0 < low * high_divisor < high * low_divisor
 
 
 class _Builder:
@@ -88,7 +101,14 @@ class _Builder:
         return find(self.spelling(typed), self.states, "a state: it has no equation or flow")
 
     def formula(self, text: str) -> sp.Expr:
-        return read_expression(text, self.scope)
+        expr = read_expression(text, self.scope)
+        for word in _TRAILING_WORD.findall(text):
+            is_prose = word in self.lone and word not in {*RESERVED, *GREEK.values()}
+            if is_prose and not nearest(word, self.scope.declared):
+                raise ModelError(
+                    f"{word!r} may be prose or a factor. Put # before a remark, or * before a name."
+                )
+        return expr
 
     def claim(self, key: object, line: Line) -> None:
         first = self.lines.setdefault(str(key), line)
@@ -134,7 +154,7 @@ class _Builder:
         """Read the right of a value line, where tables put units, remarks and intervals."""
         text, declared = text.strip(), self.scope.declared
         words = [word for word in _WORD.findall(text) if self.spelling(word) not in declared]
-        has_unit = re.fullmatch(rf"{_DECIMAL} (\[.*\]|[dhsy]\^-1|/ ?[dhy]|[dhy])", text)
+        has_unit = re.fullmatch(rf"{_DECIMAL} (\[.*\]|/ ?[dhy]|[dhy]|\(?{_PER_TIME} ?\)?)", text)
         has_words = re.fullmatch(rf"{_DECIMAL} ?[(\[]?(?={_WORD.pattern})[\w ,]*[)\]]?", text[:200])
         has_remark = has_words and words and self.lone.issuperset(words)
         if has_unit or has_remark or NOT_VALUES.intersection(words):
@@ -142,8 +162,7 @@ class _Builder:
                 f"{text[:40]!r} is not a plain number. Put units and remarks in a comment, "
                 "after #; write a product with *."
             )
-        ends = re.fullmatch(rf"({_DECIMAL}) ?- ?({_DECIMAL})", text)
-        if ends and 0 < float(ends[1]) < float(ends[2]):
+        if _may_be_an_interval(text):
             raise ModelError(
                 f"{text[:40]} may be an interval or a difference. Give one value, and the interval "
                 "on a line such as 0.1 <= beta <= 0.5."
@@ -250,6 +269,13 @@ class _Builder:
                 f"line {seen[leaving[0]].number}: no flow depends on the state that it leaves. "
                 "A rate is the total, not the rate per head: write I -> R: gamma*I."
             )
+        for name, formula in model.definitions.items():
+            line = self.lines[name.name]
+            if re.search(rf"{re.escape(name.name)} ?= ?0\.[0-9]+/d\b ?($|;)", line.text):
+                yield (
+                    f"line {line.number}: {name} is read as {printing.text(formula)}. "
+                    "If /d means per day, put it in a comment, after #."
+                )
         for name in model.values:
             state = sp.Symbol(re.sub("_?0$", "", name.name))
             is_unset = state in self.states and state not in self.found["initial"]

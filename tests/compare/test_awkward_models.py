@@ -87,3 +87,32 @@ def test_no_cycle_of_a_periodic_switch_is_stepped_over():
 def test_a_total_that_shares_the_deaths_of_a_class_draws_no_warning(recwarn):
     ec.Model.parse("N' = L - mu*N - a*I; I' = b*(N - I)*I - (mu + a)*I")
     assert not recwarn.list
+
+
+@pytest.mark.parametrize("eaten", ["a*S*P", "a*S*P/(1 + S/20)"])
+@pytest.mark.parametrize("d", [0.1, 0.3, 0.4, 0.7, 1.1])
+def test_a_predator_that_pins_its_prey_makes_the_branch_vertical(eaten, d):
+    model = ec.Model.parse(f"""infected: I
+        S' = r*S*(1 - S/K) - {eaten} - b*S*I; P' = c*{eaten} - d*P; I' = b*S*I - g*I
+        r = 1; K = 10; a = 0.7; c = 0.3; d = {d}; b = 0.5; g = 1""")
+    assert ec.normal_form(model, "b").direction == "degenerate"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_event_cannot_call_off_one_that_falls_due_with_it(order):
+    events = ["when x > 3: x = 1", "when x > 3: n = n + 1"][::order]
+    model = ec.Model.parse("\n".join(["x' = 1; n' = 0", *events]))
+    assert ec.simulate(model, [0, 10]).final["n"] == 4
+
+
+def test_a_proof_below_one_says_where_r0_is_defined():
+    model = ec.Model.parse("""infected: I
+        S' = L - b*S*I - m*S; I' = b*S*I + p*I - m*I; L = 1; b = 0.1; m = 0.5; p = 0.1""")
+    assert "provided that m - p > 0" in repr(ec.lienard_chipart(model, "R0 < 1"))
+
+
+def test_a_threshold_is_found_ten_decades_away():
+    model = ec.Model.parse(
+        "S' = m - b*S*I - m*S; I' = b*S*I - (g + m)*I; b = 1e-10; g = 1; m = 0.1"
+    )
+    assert ec.critical_value(model, "b") == pytest.approx(1.1)

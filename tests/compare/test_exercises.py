@@ -41,3 +41,14 @@ def test_a_number_may_be_rounded_and_is_told_which_way_it_errs():
 def test_an_unknown_exercise_is_named():
     with pytest.raises(ec.ModelError, match="no exercise '1.9'"):
         ec.check_answer("1.9", 1)
+
+
+@pytest.mark.parametrize(("a", "b"), [("a", "b"), ("sigma", "gamma"), ("k_1", "k_2")])
+def test_a_right_answer_passes_although_it_is_zero_over_zero_at_a_point(a, b):
+    assert ec.Exercise(f"{a} + {b}").check(f"({a}^2 - {b}^2)/({a} - {b})")
+    assert not ec.Exercise(f"{a} + {b}").check(f"({a}^2 + {b}^2)/({a} - {b})")
+
+
+def test_a_range_may_be_open():
+    exercise = ec.Exercise("abs(a)", ranges={"a": (-sp.oo, 0)})
+    assert (exercise.check("-a").status, exercise.check("a").status) == ("correct", "wrong")

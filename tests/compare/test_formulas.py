@@ -231,3 +231,9 @@ def test_arithmetic_alone_never_proves_a_perturbed_formula(x, y, rearranged, dig
         sp.sqrt(rearranged(x * y**2)) + y * sp.sqrt(x),
     ]
     assert not any(cancels(gaps, (), {}, work))
+
+
+def test_a_symbol_that_sympy_knows_may_be_negative_is_not_taken_as_positive():
+    x, n = sp.Symbol("x", real=True), sp.Symbol("n", negative=True)
+    assert ec.compare_formulas(sp.Abs(x), x).witness["x"] < 0
+    assert ec.compare_formulas(sp.sqrt(n**2), n).witness["n"] < 0

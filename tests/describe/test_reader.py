@@ -294,3 +294,28 @@ def test_a_misspelt_parameter_is_named_with_its_neighbour(tmp_path, capsys):
 def test_two_letters_swapped_in_a_short_name_are_recognised():
     with pytest.raises(ec.ModelError, match=r"um \(did you mean mu\?\)"):
         ec.simulate(ec.Model.parse("I' = -um*I; mu = 1"), [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("g = 0.1 (0.08–0.12)", "interval"),
+        ("g = 1/10 (1/14 - 1/7)", "interval"),
+        ("g = 1/14–1/21", "interval"),
+        ("g = 0.5 (1/d)", "units"),
+        ("g = 0.5 (d⁻¹)", "units"),
+        ("\n* births balance deaths", "prose"),
+        ("\n- I infectious", "prose"),
+        ("N = I + R  total population", "prose"),
+    ],
+)
+def test_what_a_table_or_a_list_puts_beside_a_formula_is_not_read_as_arithmetic(line, cause):
+    with pytest.raises(ec.ModelError, match=cause):
+        ec.Model.parse(f"d = 0.01\nR' = g I\nI' = -(g + d) I\n{line}")
+
+
+def test_arithmetic_that_resembles_those_is_read():
+    model = ec.Model.parse("I' = -I gamma; a = 0.5 (1 - 0.2); b = 1 - 1/4; c = 1/d; d = 4")
+    assert (float(model.values["a"]), float(model.values["b"])) == (0.4, 0.75)
+    with pytest.warns(ec.ModelWarning, match="per day"):
+        ec.Model.parse("I' = -(g + d) I; d = 0.01; g = 0.5/d")
