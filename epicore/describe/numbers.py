@@ -4,6 +4,8 @@ At that precision a sum that cancels can be told from one that is merely small. 
 this to steer: to see that a pivot vanishes, or which root is the positive one.
 """
 
+import functools
+import math
 import operator
 import random
 from collections.abc import Callable, Iterable, Mapping
@@ -40,6 +42,11 @@ def spectral_radius(*entries: Any) -> Any:
     return np.where(np.isfinite(stacked).all(axis=-1), radius, np.nan)
 
 
+@functools.lru_cache(maxsize=1000)
+def _fraction(numerator: int, denominator: int) -> Any:
+    return mp.mpf(numerator) / denominator
+
+
 def _sum(*terms: Any) -> Any:
     total = mp.fsum(terms)
     return mp.zero if abs(total) < _CANCELLED * max(map(abs, terms)) else total
@@ -48,8 +55,6 @@ def _sum(*terms: Any) -> Any:
 _SAME_NAME = "exp log sin cos tan asin acos atan sinh cosh tanh floor sign"
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(mp, name) for name in _SAME_NAME.split()},
-    "Add": _sum,
-    "Mul": lambda *factors: mp.fprod(factors),
     "Pow": mp.power,
     "Abs": abs,
     "Min": lambda *values: min(values),
@@ -70,7 +75,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Not": operator.not_,
     "ITE": lambda condition, yes, no: yes if condition else no,
 }
-EVALUATED = {*_OPERATIONS, "Piecewise", "ExprCondPair"}
+EVALUATED = {*_OPERATIONS, "Add", "Mul", "Piecewise", "ExprCondPair"}
 
 
 class Point:
@@ -106,7 +111,10 @@ class Point:
                 self.values[expr] = mp.mpf(self.otherwise(expr))
             return self.values[expr]
         if expr.is_Rational:
-            return mp.mpf(expr.p) / expr.q
+            return _fraction(expr.p, expr.q)
+        if expr.is_Add or expr.is_Mul:  # the commonest by far, and NaN passes through them
+            arguments = [self(argument) for argument in expr.args]
+            return _sum(*arguments) if expr.is_Add else math.prod(arguments[1:], start=arguments[0])
         if expr is sp.true or expr is sp.false:
             return bool(expr)
         if isinstance(expr, sp.Piecewise):
