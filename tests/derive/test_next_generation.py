@@ -122,7 +122,7 @@ def test_infected_states_are_inferred(name):
         ),
         ("S' = mu - mu*S - b*S*I\nI' = h + b*S*I - g*I\ninfected: I", "Remove that inflow"),
         (SIS + "beta = 2 + sin(t)", "depends on time t.*Replace"),
-        ("x' = -x\ny' = x - y", "Add a line such as 'infected:"),
+        ("x' = -x\ny' = x - y", "List them on a line 'infected:"),
         ("S' = mu - mu*S\nI' = -g*I\ninfected: I", "No term infects I"),
         ("S' = mu - mu*S - S*sqrt(I)\nI' = S*sqrt(I) - I\ninfected: I", "power below 1"),
     ],
