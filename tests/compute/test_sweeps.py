@@ -216,3 +216,11 @@ def test_a_fault_in_the_function_is_raised_from_an_executor():
 def test_bad_input_is_told_what_to_change(arguments, words):
     with pytest.raises(ec.ModelError, match=words):
         ec.sweep(**{"model": SIR, "axes": GRID} | arguments)
+
+
+@pytest.mark.parametrize("grid", [[0.1, 0.15], [0.1, 0.3], [0.1, 0.15, 0.3], [0.1, 0.3, 0.4]])
+def test_a_sweep_counts_the_same_new_infections_at_every_point(grid):
+    model = ec.Model.parse("""S' = b - beta*S*I - b*S - q*I; I' = beta*S*I + q*I - (g + b)*I
+        b = 0.1; beta = 0.5; g = 0.1; q = 0.1""")
+    expected = [0.5 / (0.2 - q) if q < 0.2 else np.nan for q in grid]
+    assert ec.sweep(model, {"q": grid}).values == pytest.approx(expected, nan_ok=True)

@@ -271,3 +271,15 @@ def test_an_event_on_a_sum_fires_at_its_crossing_however_the_sum_rounds():
     levels = np.linspace(1e3, 7e8, 150)
     runs = [ec.simulate(model.with_values(level=level), [0, 100]) for level in levels]
     assert_allclose([run.times[-1] for run in runs], np.log(levels / 10) / 0.3, rtol=1e-6)
+
+
+def test_no_cycle_of_a_periodic_switch_is_stepped_over():
+    model = ec.Model.parse("x' = 0\nwhen sin(2*pi*t) > 0.5: x = x + 1")
+    assert ec.simulate(model, [0, 1000]).final["x"] == 1000
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_event_cannot_call_off_one_that_falls_due_with_it(order):
+    events = ["when x > 3: x = 1", "when x > 3: n = n + 1"][::order]
+    model = ec.Model.parse("\n".join(["x' = 1; n' = 0", *events]))
+    assert ec.simulate(model, [0, 10]).final["n"] == 4

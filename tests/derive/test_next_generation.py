@@ -164,3 +164,11 @@ def test_the_critical_value_is_found_where_r0_falls_and_refused_where_it_never_r
 def test_a_step_at_zero_takes_the_value_that_a_small_outbreak_sees(step):
     model = ec.Model.parse(f"I' = beta*(1 + {step})*(1 - I)*I - I\nbeta = 3\ninfected: I")
     assert float(ec.next_generation(model).r0) == 6
+
+
+def test_treatment_at_a_constant_rate_has_no_r0():
+    model = ec.Model.parse("""infected: I
+        S' = A - d*S - b*S*I; I' = b*S*I - d*I - if(I > 0, r, 0); A = 1; d = 0.1; b = 1; r = 2""")
+    with pytest.raises(ec.ModelError, match="jumps as soon as"):
+        ec.next_generation(model)
+    assert float(ec.next_generation(model.with_values(r=0)).r0) == pytest.approx(100)

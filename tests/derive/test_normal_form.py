@@ -166,3 +166,19 @@ def test_bad_input_is_refused_with_its_cure():
     ]:
         with pytest.raises(ec.ModelError, match=words):
             ec.normal_form(*arguments)
+
+
+@pytest.mark.parametrize("eaten", ["a*S*P", "a*S*P/(1 + S/20)"])
+@pytest.mark.parametrize("d", [0.1, 0.3, 0.4, 0.7, 1.1])
+def test_a_predator_that_pins_its_prey_makes_the_branch_vertical(eaten, d):
+    model = ec.Model.parse(f"""infected: I
+        S' = r*S*(1 - S/K) - {eaten} - b*S*I; P' = c*{eaten} - d*P; I' = b*S*I - g*I
+        r = 1; K = 10; a = 0.7; c = 0.3; d = {d}; b = 0.5; g = 1""")
+    assert ec.normal_form(model, "b").direction == "degenerate"
+
+
+def test_a_threshold_is_found_ten_decades_away():
+    model = ec.Model.parse(
+        "S' = m - b*S*I - m*S; I' = b*S*I - (g + m)*I; b = 1e-10; g = 1; m = 0.1"
+    )
+    assert ec.critical_value(model, "b") == pytest.approx(1.1)

@@ -198,3 +198,9 @@ def test_a_large_uninfected_block_is_proved_only_if_it_leaks():
     at = dict.fromkeys(["S0", "S1", "S2", "S3"], 1)
     test = ec.lienard_chipart(ec.characteristic_polynomial(growing, at), "beta < gamma")
     assert test.verdict == "refuted"
+
+
+def test_a_proof_below_one_says_where_r0_is_defined():
+    model = ec.Model.parse("""infected: I
+        S' = L - b*S*I - m*S; I' = b*S*I + p*I - m*I; L = 1; b = 0.1; m = 0.5; p = 0.1""")
+    assert "provided that m - p > 0" in repr(ec.lienard_chipart(model, "R0 < 1"))

@@ -176,3 +176,8 @@ def test_other_likely_slips_draw_a_warning(text, words):
 def test_a_model_full_of_slips_draws_only_five_warnings():
     text = "\n".join(f"S{i}' = -b*S{i}*I{i}; I{i}' = -b*S{i}*I{i}" for i in range(20))
     assert len(doubts(text)) == 5
+
+
+def test_a_total_that_shares_the_deaths_of_a_class_draws_no_warning(recwarn):
+    ec.Model.parse("N' = L - mu*N - a*I; I' = b*(N - I)*I - (mu + a)*I")
+    assert not recwarn.list
