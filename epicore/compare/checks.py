@@ -36,6 +36,7 @@ from .verdict import Check, verdict
 
 _TOLERANCE = 1e-6
 _SEED = 1e-11  # the size of a small outbreak, relative to the smallest population or to one
+_SEED_UNDER_A_ROOT = 1e-80  # so that even I^0.1 is negligible
 
 
 def _value(model: Model, claim: Any) -> float:
@@ -74,7 +75,11 @@ def _at_rest(dfe: DiseaseFreeEquilibrium) -> tuple[np.ndarray, list[int], float]
         raise ModelError("The population is closed and has no initial values. Add S(0) = ....")
     state = np.array(list(dfe.values.values()), float)
     places = [dfe.model.states.index(s) for s in dfe.infected]
-    return state, places, _SEED * state[state > 1e-12 * state.max()].min(initial=1.0)
+    nobody = dict.fromkeys(dfe.infected, sp.S.Zero)
+    powers = sp.Tuple(*(dfe.model.expand(dfe.model.equations[s]) for s in nobody)).atoms(sp.Pow)
+    has_root = any(not x.exp.is_Integer and x.base.xreplace(nobody) == 0 for x in powers)
+    share = _SEED_UNDER_A_ROOT if has_root else _SEED
+    return state, places, share * state[state > 1e-12 * state.max()].min(initial=1.0)
 
 
 def measured_growth(dfe: DiseaseFreeEquilibrium) -> tuple[float, float]:
@@ -177,9 +182,6 @@ def check_r0(source: Model | NextGeneration, r0: Any = None) -> Check:
     """
     model, ngm = _derived(source)
     state, places, seed = _at_rest(ngm.dfe)
-    powers = sp.Tuple(*map(model.expand, ngm.new_infections.values())).atoms(sp.Pow)
-    if any(power.base in ngm.infected and not power.exp.is_Integer for power in powers):
-        seed *= _SEED  # a root of I vanishes slowly
     new = _slopes(
         model, [ngm.new_infections.get(s, sp.S.Zero) for s in ngm.infected], state, places, seed
     )

@@ -46,3 +46,22 @@ def test_numbers_that_differ_or_are_no_numbers_fail(numbers):
 def test_nothing_cannot_be_compared():
     with pytest.raises(ec.ModelError, match="cannot be compared"):
         ec.check_close("Empty", [], [])
+
+
+@pytest.mark.parametrize(
+    ("infection", "removal"),
+    [
+        ("b*S*I*(1 + 2*I^0.5)", "0"),
+        ("b*S*I", "2*I^1.5"),
+        ("b*S*I*(1 + I^0.2)", "0"),
+        ("b*S*I/(1 + (I/S)^(1/3))", "0"),
+    ],
+)
+def test_a_root_of_the_infected_does_not_upset_the_checks(infection, removal):
+    model = ec.Model.parse(f"""infected: I
+        S' = m - {infection} - m*S; I' = {infection} - (g + m)*I - {removal}
+        m = 0.02; b = 0.5; g = 0.2""")
+    assert ec.check_r0(model, "b/(g + m)").passed
+    assert ec.check_growth_rate(model, "b - g - m").passed
+    with pytest.raises(ec.CheckError):
+        ec.check_growth_rate(model, "1.0001*b - g - m")
