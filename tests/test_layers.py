@@ -20,6 +20,7 @@ LAYERS = {
     "show": 4,
 }
 FILES = sorted(path for path in (ROOT / "epicore").glob("*/*.py"))
+SHOWING = ("plot", "to_latex", "_ipython_display_")
 DRAWING = ("matplotlib", "ipywidgets", "IPython", "PIL")
 
 
@@ -30,7 +31,7 @@ def imports(node):
             yield "." * child.level + (child.module or "")
         elif isinstance(child, ast.Import):
             yield from (alias.name for alias in child.names)
-        elif not (getattr(child, "name", "") or "").startswith(("plot", "_ipython_display_")):
+        elif not (getattr(child, "name", "") or "").startswith(SHOWING):
             yield from imports(child)
 
 

@@ -39,7 +39,7 @@ _MEANINGS = {
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[margin=2cm]{geometry}
-\usepackage{amsmath,amssymb,array,longtable}
+\usepackage{amsmath,amssymb,array,color,graphicx,longtable}
 \renewcommand{\arraystretch}{1.3}
 \allowdisplaybreaks
 \setcounter{MaxMatrixCols}{40}
@@ -97,7 +97,11 @@ class Report(Displayed):
 
     def to_latex(self) -> str:
         """Return the report as a whole LaTeX document."""
-        return _PREAMBLE + write(self._blocks(), "latex") + "\n\\end{document}\n"
+        from ..show.diagram import diagram_as_latex
+
+        before, after = (write(part, "latex") for part in (self.model._blocks(), self._findings))
+        body = "\n\n".join([before, diagram_as_latex(self.model), after])
+        return _PREAMBLE + body + "\n\\end{document}\n"
 
     def _stability(self) -> list[Block]:
         """Test the equilibrium for all values with R0 < 1, or else at the model's own."""

@@ -1,138 +1,32 @@
-"""The flow diagram of a model. Lengths are in inches, and points are complex numbers."""
+"""The flow diagram of a model, drawn by Matplotlib or as a LaTeX picture."""
 
 import cmath
-import contextlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
-from ..derive.infection import infected_states
-from ..describe.errors import ModelError
+from ..describe import printing
 from ..describe.model import Model
-from ..describe.names import find
-from ..describe.page import width_of
-from ..describe.terms import infer_flows
-from .layout import arrange, passes_through
+from ..describe.page import Equations, width_of
 from .plots import axes_or_new, label
+from .sketch import CHARACTER, CROWDED, HALF_BOX, is_legible, is_tall, sketch_of
 from .style import colour
 
-_HALF_BOX = 0.24
-_ROW = 1.35
-_CHARACTER = 0.105
-_WIDEST_LABEL = 13
-_PAGE = 8.5
-_MOST_STATES, _MOST_ARROWS = 16, 24
-
-
-def _rates(model: Model) -> dict[tuple[Any, Any], sp.Expr]:
-    """Return the total rate for each pair of ends."""
-    flowing = {end for flow in model.flows for end in (flow.source, flow.target)}
-    rest = {state: rate for state, rate in model.equations.items() if state not in flowing}
-    rates: dict[tuple[Any, Any], list[sp.Expr]] = {}
-    for flow in [*model.flows, *infer_flows(model, rest)]:
-        rates.setdefault((flow.source, flow.target), []).append(flow.rate)
-    totals = {ends: sp.Add(*terms) for ends, terms in rates.items()}
-    return {ends: sp.factor_terms(x) if x.is_Add else x for ends, x in totals.items()}
-
-
-def is_legible(model: Model) -> bool:
-    """Tell whether a model is small enough for its diagram to be laid out unaided."""
-    if len(model.states) > _MOST_STATES:
-        return False
-    return sum(None not in ends for ends in _rates(model)) <= _MOST_ARROWS
+_PAGE = 8.5  # inches across a notebook
+_PAPER = 6.8 + 8j  # inches across and down a printed page
+_LEGEND_LINE = 0.38
 
 
 def _xy(point: complex) -> tuple[float, float]:
     return point.real, point.imag
 
 
-def _edge(direction: complex) -> complex:
-    """Return the step from a box's centre to just outside it."""
-    return direction * (_HALF_BOX + 0.04) / max(abs(direction.real), abs(direction.imag))
-
-
-class _Patch(NamedTuple):
-    """A rectangle that something covers."""
-
-    centre: complex
-    half: complex
-
-    def overlap(self, other: "_Patch") -> float:
-        gap, reach = self.centre - other.centre, self.half + other.half
-        return max(reach.real - abs(gap.real), 0) * max(reach.imag - abs(gap.imag), 0)
-
-
-def _beside(at: complex, side: complex, rate: sp.Expr) -> _Patch:
-    """Return where a label goes so that it just clears a line through `at`, on one side."""
-    half = complex(_CHARACTER * width_of(rate) / 2 + 0.02, 0.17 if r"\frac" in label(rate) else 0.1)
-    clearance = abs(side.real) * half.real + abs(side.imag) * half.imag + 0.03
-    return _Patch(at + clearance * side, half)
-
-
-class _Sheet:
-    def __init__(self, ax: Axes, places: Mapping[sp.Symbol, complex]) -> None:
-        self.ax, self.places = ax, places
-        self.covered = [_Patch(at, (_HALF_BOX + 0.03) * (1 + 1j)) for at in places.values()]
-        self.centre = sum(places.values()) / len(places)
-
-    def crowding(self, *patches: _Patch) -> float:
-        return round(sum(patch.overlap(other) for patch in patches for other in self.covered), 5)
-
-    def arrow(self, start: complex, end: complex, bend: float = 0) -> list[complex]:
-        """Draw an arrow, and return points along it."""
-        style: Any = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0}
-        style |= {"connectionstyle": f"arc3,rad={bend}", "color": "0.3"}
-        self.ax.add_patch(FancyArrowPatch(_xy(start), _xy(end), **style))
-        control, count = (start + end) / 2 - 1j * bend * (end - start), int(abs(end - start) / 0.07)
-        shares = (k / count for k in range(count + 1))
-        points = [(1 - u) ** 2 * start + 2 * u * (1 - u) * control + u**2 * end for u in shares]
-        self.covered += [_Patch(point, 0.02 + 0.02j) for point in points]
-        return points
-
-    def words(self, patch: _Patch, rate: sp.Expr) -> None:
-        size = 13 if r"\frac" in label(rate) else 11
-        self.ax.text(*_xy(patch.centre), label(rate), ha="center", va="center", size=size)
-        self.covered += [patch] * 3  # a label over a label is worse than one over a line
-
-    def flow(self, source: sp.Symbol, target: sp.Symbol, two_way: bool) -> list[complex]:
-        start, end = self.places[source], self.places[target]
-        along, bend = (end - start) / abs(end - start), 0.0
-        if any(passes_through(start, end, box) for box in self.places.values()):
-            is_outward = ((self.centre - start + 0.01j * along.real) / along).imag > 0
-            bend = 1.5 / abs(end - start) * (1 if two_way or is_outward else -1)
-        control = (start + end) / 2 - 1j * bend * (end - start)
-        offset = 0.07j * along * (two_way and not bend)
-        start, end = (at + _edge(control - at) + offset for at in (start, end))
-        return self.arrow(start, end, bend)
-
-    def name_flow(self, points: list[complex], rate: sp.Expr) -> None:
-        """Label an arrow in the freest place near its middle; above it or outside, on a tie."""
-        options = []
-        for share in (0.5, 0.38, 0.62, 0.25, 0.75):
-            k = min(round(share * (len(points) - 1)), len(points) - 2)
-            normal = 1j * (points[k + 1] - points[k]) / abs(points[k + 1] - points[k])
-            outward = (points[k] - self.centre + 0.05j) / normal
-            first = normal if outward.real > 0 else -normal
-            options += [_beside(points[k], side, rate) for side in (first, -first)]
-        self.words(min(options, key=lambda patch: max(self.crowding(patch), 0.004)), rate)
-
-    def stub(self, state: sp.Symbol, rate: sp.Expr, entering: bool) -> None:
-        """Draw a birth or a death in the freest direction."""
-        eighths = (4, 2, 3, 1, 6, 5, 0, 7) if entering else (6, 2, 0, 7, 5, 4, 1, 3)
-        options = []
-        for way in (cmath.exp(1j * cmath.pi * k / 4) for k in eighths):
-            inner = self.places[state] + _edge(way)
-            outer, shaft = inner + 0.27 * way, _Patch(inner + 0.17 * way, 0.1 + 0.1j)
-            patch = _beside(outer, way, rate)
-            margin = patch._replace(half=patch.half + 0.08 + 0.08j)
-            options.append((max(self.crowding(shaft, margin), 0.004), inner, outer, patch))
-        _, inner, outer, patch = min(options, key=lambda option: option[0])
-        self.arrow(*((outer, inner) if entering else (inner, outer)))
-        self.words(patch, rate)
+def _points(state: sp.Symbol) -> int:
+    """Return the size of type at which a name fits its box."""
+    return 13 if len(state.name) < 6 else 9
 
 
 def draw_diagram(
@@ -142,65 +36,64 @@ def draw_diagram(
     resize: bool = False,
 ) -> Axes:
     """Draw a box for each state and an arrow for each flow. Long rates are listed underneath."""
-    rates, resize, ax = _rates(model), resize or ax is None, axes_or_new(ax)
-    long = [ends for ends, rate in rates.items() if width_of(rate) > _WIDEST_LABEL]
-    is_free = not any(s.name.startswith("f") for s in (*model.parameters, *model.definitions))
-    shown = rates | {
-        ends: sp.Symbol(f"f_{i}" if is_free else f"flow_{i}") for i, ends in enumerate(long, 1)
-    }
-    arrows, infected = [ends for ends in rates if None not in ends], model.infected
-    with contextlib.suppress(ModelError):
-        infected = infected_states(model)
-    given = {find(s, model.states, "a state"): complex(*xy) for s, xy in (positions or {}).items()}
-    grid = (
-        given
-        if len(given) == len(model.states)
-        else arrange(model.states, arrows, infected) | given
-    )
-    if len(set(grid.values())) < len(grid):
-        raise ModelError("Two states share a position. Give each state its own.")
-    column = max([1.45] + [0.75 + _CHARACTER * width_of(shown[ends]) for ends in arrows])
-    sheet = _Sheet(
-        ax, {state: complex(column * at.real, _ROW * at.imag) for state, at in grid.items()}
-    )
-    for state, at in sheet.places.items():
-        corner, side = _xy(at - _HALF_BOX * (1 + 1j)), 2 * _HALF_BOX
-        look: Any = {
-            "edgecolor": colour(state),
-            "facecolor": colour(state) + "30",
-            "linewidth": 1.6,
-        }
+    sketch, resize, ax = sketch_of(model, positions), resize or ax is None, axes_or_new(ax)
+    for state, at in sketch.places.items():
+        corner, side, hue = _xy(at - HALF_BOX * (1 + 1j)), 2 * HALF_BOX, colour(state)
+        look: Any = {"edgecolor": hue, "facecolor": hue + "30", "linewidth": 1.6}
         ax.add_patch(FancyBboxPatch(corner, side, side, "round,pad=0,rounding_size=0.08", **look))
-        ax.text(
-            *_xy(at), label(state), ha="center", va="center", size=13 if len(state.name) < 6 else 9
-        )
-    paths = {ends: sheet.flow(*ends, two_way=ends[::-1] in rates) for ends in arrows}
-    for ends in sorted(arrows, key=lambda ends: len(paths[ends])):
-        sheet.name_flow(paths[ends], shown[ends])
-    for source, target in sorted(
-        set(rates) - set(arrows), key=lambda ends: (ends[0] is not None, str(ends))
-    ):
-        sheet.stub(target if source is None else source, shown[source, target], source is None)
-    corners = (p.centre + sign * (p.half + 0.08 + 0.05j) for p in sheet.covered for sign in (1, -1))
-    xs, ys = zip(*map(_xy, corners), strict=True)
-    xs += tuple(min(xs) + 0.7 + _CHARACTER * width_of(rates[ends]) for ends in long)
-    for line, ends in enumerate(long, 1):
-        ax.text(
-            min(xs), min(ys) - 0.38 * line, f"{label(shown[ends])} = {label(rates[ends])}", size=11
-        )
-    ax.set(
-        xlim=(min(xs), max(xs)),
-        ylim=(min(ys) - 0.38 * len(long) - 0.15 * bool(long), max(ys)),
-        aspect="equal",
-    )
+        ax.text(*_xy(at), label(state), ha="center", va="center", size=_points(state))
+    for start, end, bend in sketch.arrows:
+        look = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0}
+        look |= {"connectionstyle": f"arc3,rad={bend}", "color": "0.3"}
+        ax.add_patch(FancyArrowPatch(_xy(start), _xy(end), **look))
+    for at, rate in sketch.labels:
+        ax.text(*_xy(at), label(rate), ha="center", va="center", size=13 if is_tall(rate) else 11)
+    (left, bottom), (right, top) = map(_xy, sketch.corners())
+    for name, rate in sketch.legend.items():
+        bottom, right = bottom - _LEGEND_LINE, max(right, left + 0.7 + CHARACTER * width_of(rate))
+        ax.text(left, bottom, f"{label(name)} = {label(rate)}", size=11)
+    bottom -= 0.15 * bool(sketch.legend)
+    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
     if resize:
-        width, height = max(xs) - min(xs), -np.subtract(*ax.get_ylim())
-        shrink = min(1.0, max(_PAGE / width, 0.7))
+        shrink = min(1.0, max(_PAGE / (right - left), 0.7))
         figure: Any = ax.figure
         figure.set_layout_engine("none")
-        figure.set_size_inches(shrink * width, shrink * height)
+        figure.set_size_inches(shrink * (right - left), shrink * (top - bottom))
         ax.set_position((0, 0, 1, 1))
         for text in ax.texts:
             text.set_fontsize(shrink * float(text.get_fontsize()))
     return ax
+
+
+def _pair(point: complex) -> str:
+    return f"({point.real:.3f},{point.imag:.3f})"
+
+
+def _put(at: complex, expr: sp.Expr, size: str = "") -> str:
+    return rf"\put{_pair(at)}{{\makebox(0,0){{{size}${printing.latex(expr)}$}}}}"
+
+
+def diagram_as_latex(model: Model) -> str:
+    """Write the diagram in LaTeX's own picture environment, which every installation has."""
+    if not is_legible(model):
+        return CROWDED.write("latex")
+    sketch, lines = sketch_of(model), []
+    for state, at in sketch.places.items():
+        tint = ",".join(str(int(colour(state)[k : k + 2], 16)) for k in (1, 3, 5))
+        frame = rf"\color[RGB]{{{tint}}}\thicklines\framebox{_pair(2 * HALF_BOX * (1 + 1j))}{{}}"
+        lines.append(rf"\put{_pair(at - HALF_BOX * (1 + 1j))}{{{frame}}}")
+        lines.append(_put(at, state, r"\large" if _points(state) > 10 else r"\footnotesize"))
+    for arrow in sketch.arrows:
+        back = cmath.phase(arrow.control - arrow.end)
+        barbs = [arrow.end + cmath.rect(0.07, back + turn) for turn in (0.4, -0.4)]
+        curves = [(arrow.start, arrow.control), *((x, (x + arrow.end) / 2) for x in barbs)]
+        lines += [rf"\qbezier{_pair(a)}{_pair(b)}{_pair(arrow.end)}" for a, b in curves]
+    lines += [_put(at, rate) for at, rate in sketch.labels]
+    low, high = sketch.corners()
+    size = high - low
+    shrink = min(1.0, _PAPER.real / size.real, _PAPER.imag / size.imag)
+    opening = rf"\begin{{center}}\setlength{{\unitlength}}{{1in}}\scalebox{{{shrink:.3f}}}{{"
+    opening += rf"\begin{{picture}}{_pair(size)}{_pair(low)}"
+    legend = [Equations(list(sketch.legend.items())).write("latex")] if sketch.legend else []
+    return "\n".join([opening, *lines, r"\end{picture}}\end{center}", *legend])

@@ -13,8 +13,9 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from ..describe.model import Model
-from ..describe.page import Block, Paragraph, typeset, write
-from .diagram import draw_diagram, is_legible
+from ..describe.page import Block, typeset, write
+from .diagram import draw_diagram
+from .sketch import CROWDED, is_legible
 from .style import STYLE
 
 
@@ -59,9 +60,8 @@ def _bundle(blocks: Sequence[Block]) -> dict[str, Any]:
 
 def model_outputs(model: Model, findings: Sequence[Block] = ()) -> list[dict[str, Any]]:
     """Return a model's equations and table, its flow diagram, and what was found about it."""
-    crowded = Paragraph("There are too many flows for a tidy diagram; model.plot() draws them all.")
     is_drawn = is_legible(model)
-    outputs = [_bundle(model._blocks() + [crowded] * (not is_drawn))]
+    outputs = [_bundle(model._blocks() + [CROWDED] * (not is_drawn))]
     if is_drawn:
         figure, picture = Figure(), io.BytesIO()
         figure.set_layout_engine("none")

@@ -33,3 +33,10 @@ def test_no_label_is_printed_over_another(name):
     boxes = {text: text.get_window_extent().padded(-2) for text in ax.texts}
     clashes = [(a, b) for a, b in itertools.combinations(boxes, 2) if boxes[a].overlaps(boxes[b])]
     assert clashes == []
+
+
+def test_the_latex_report_draws_the_same_diagram():
+    document = ec.analyze(ec.models.load("seir")).to_latex()
+    picture = document.partition(r"\begin{picture}")[2].partition(r"\end{picture}")[0]
+    assert (picture.count(r"\framebox"), picture.count(r"\qbezier")) == (4, 8 * 3)
+    assert r"$\sigma E$" in picture
