@@ -55,8 +55,8 @@ def _value(model: Model, claim: Any) -> float:
 
 def _run(model: Model, state: np.ndarray, duration: float, atol: float | None = None) -> np.ndarray:
     plain = model.replace(events=()) if model.events else model
-    started = plain.with_values(dict(zip(model.states, state.tolist(), strict=True)))
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        started = plain.with_values(dict(zip(model.states, state.tolist(), strict=True)))
         return simulate(started, [0, duration], rtol=1e-10, atol=atol).states[-1]
 
 

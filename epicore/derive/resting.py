@@ -146,7 +146,7 @@ class Resting:
         return self._starts[state]
 
     def _is_susceptible(self, state: sp.Symbol) -> bool:
-        seeded = self.model.with_values({f"{s}(0)": 1 for s in self.infected})
+        seeded = self.model.replace(initial=self.model.initial | dict.fromkeys(self.infected, 1))
         return disease_free_start(seeded, self.infected)[state] != 0
 
     def _received(self, index: int, block: Sequence[int]) -> sp.Expr:

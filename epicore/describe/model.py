@@ -2,6 +2,7 @@
 
 import copy
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
@@ -24,7 +25,7 @@ from .arguments import (
 from .bounds import checked, substituted
 from .codegen import needed
 from .elements import DefinitionError, Event, Flow, concerning, in_order, written_out
-from .errors import ModelError
+from .errors import ModelError, ModelWarning
 from .expressions import as_expression, initial_symbol
 from .lines import decode
 from .names import TIME, Named, by_name, find, listed, symbol
@@ -98,6 +99,7 @@ class Model(Displayed):
         _starts: Named[sp.Expr]
         _used: frozenset[sp.Symbol]
         _memo: dict[object, Any]
+        _fixed_when_read: tuple[tuple[int, Any], ...]
 
     def __init__(
         self,
@@ -128,6 +130,7 @@ class Model(Displayed):
             if name in given or name == TIME or (name in typed and name in ends):
                 raise DefinitionError(f"{name} is given twice, or is time. Rename one.", name)
         self._set(states=tuple(dict.fromkeys([*chosen_states(states, found), *found])), _memo={})
+        self._set(_fixed_when_read=())
         names = {s.name for s in [*found, *given]}
         varying = names - {s.name for s in keyed(values)}
         scope = Scope(names | {s.name for s in keyed(ranges)}, {s.name for s in found}, varying)
@@ -305,12 +308,29 @@ class Model(Displayed):
         model._set(values=Named(self.values | changed), _memo=self._memo)
         if starts:
             model._start_from(self._starts | starts)
+            self._warn_of_stale_formulas(model)
         for name in changed:
             model._require_in_range(name)
         if any(self.initial[state].free_symbols for state in starts):
             model._set(_memo={})
             model._collect_parameters()
         return model
+
+    def _warn_of_stale_formulas(self, changed: "Model") -> None:
+        """Warn where a formula such as `N = S(0) + I(0)` does not follow new initial values."""
+        for line, formula in self._fixed_when_read:
+            old, new = (
+                {initial_symbol(s): x for s, x in m.initial.items()} for m in (self, changed)
+            )
+            if formula.xreplace(old) != formula.xreplace(new):
+                start = next(s for s in old if formula.has(s) and old[s] != new[s])
+                name = start.name.replace("(0)", "_start")
+                warnings.warn(
+                    f"line {line} keeps the value that {start} had when the text was read. To "
+                    f"change both, write {name} there and {start} = {name}, and set {name}.",
+                    ModelWarning,
+                    stacklevel=3,
+                )
 
     def replace(self, **changes: Any) -> "Model":
         """Return a copy with some arguments of the constructor replaced.

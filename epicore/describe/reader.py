@@ -227,13 +227,19 @@ class _Builder:
                 raise ModelError("list the states after the colon.")
             self.found[key] = [self.state(name) for name in names]
 
-    def resolve_initial_values(self) -> None:
-        """Replace each `S(0)` by its value, except in the other initial values."""
+    def resolve_initial_values(self) -> tuple[tuple[int, Any], ...]:
+        """Replace each `S(0)` by its value, except in the other initial values.
+
+        Return the formulas that held one, as they were typed, with their line numbers.
+        """
         starts = {initial_symbol(s): self.found["initial"].get(s, sp.S.Zero) for s in self.states}
-        starts = written_out(in_order(starts))
+        starts, typed = written_out(in_order(starts)), []
 
         def resolved(formula: Any, about: object) -> Any:
-            with self.lines[str(about)].blamed():
+            line = self.lines[str(about)]
+            if not formula.free_symbols.isdisjoint(starts):
+                typed.append((line.number, formula))
+            with line.blamed():
                 return substituted(formula, starts)
 
         found = self.found
@@ -246,6 +252,7 @@ class _Builder:
         for i, event in enumerate(found["events"]):
             changes = {s: resolved(x, f"event {i}") for s, x in event.changes.items()}
             found["events"][i] = Event(resolved(event.when, f"event {i}"), changes, event.stop)
+        return tuple(typed)
 
     def doubts(self, model: "Model") -> Iterator[str]:
         """Yield what is allowed but is more often a slip than meant."""
@@ -296,11 +303,12 @@ def read_model(source: str, build: Callable[..., "Model"]) -> "Model":
                 raise ModelError(line.mistake())
             getattr(builder, "range" if _ranges(line) else line.form)(line)
     try:
-        builder.resolve_initial_values()
+        fixed = builder.resolve_initial_values()
         model = build(**{"title": title, "states": builder.states} | builder.found)
     except DefinitionError as error:
         culprit = builder.lines.get(error.about)
         raise ModelError(culprit.fault(str(error)) if culprit else str(error)) from None
+    model._set(_fixed_when_read=fixed)
     for doubt in itertools.islice(builder.doubts(model), _MOST_WARNINGS):
         warnings.warn(doubt, ModelWarning, stacklevel=3)
     return model

@@ -147,7 +147,7 @@ def _seeded(model: Model, report: Report, remarks: list[str]) -> Model:
         f"Nobody is infected at the start, so the picture starts from the disease-free "
         f"equilibrium with {first}(0) = {seed:g}. Add initial values to choose another start."
     )
-    return model.with_values(levels | {first: seed})
+    return model.replace(initial=model.initial | levels | {first: seed})
 
 
 def _panels(run: Run, infected: Sequence[sp.Symbol]) -> list[list[sp.Symbol]]:

@@ -148,3 +148,17 @@ def test_a_model_shows_its_equations_and_its_table():
     assert "beta 0.25 1/week 0 to 2 contact" in " ".join(repr(model).split())
     assert r"{I}' &= \frac{\beta S I}{N}" in model._repr_markdown_()
     assert (model.meaning("N"), model.unit("N")) == ("everyone", "people")
+
+
+CLOSED = "S' = -b*S*I/N; I' = b*S*I/N - g*I; b = 0.4; g = 0.2; I(0) = 1\nN = S(0) + I(0)\n"
+
+
+def test_a_formula_that_cannot_follow_a_new_initial_value_draws_a_warning():
+    with pytest.warns(ec.ModelWarning, match=r"line 2 keeps the value that S\(0\) had"):
+        ec.Model.parse(CLOSED + "S(0) = 999").with_values({"S(0)": 4999})
+
+
+def test_a_total_that_stays_the_same_draws_no_warning_and_nor_do_the_checks(recwarn):
+    model = ec.Model.parse(CLOSED + "S(0) = 1000 - I(0)").with_values({"I(0)": 5})
+    assert ec.analyze(model, "b").to_dict()["r0"] == pytest.approx(2)
+    assert not recwarn.list
