@@ -19,7 +19,7 @@ from ..describe.errors import ModelError
 from ..describe.evaluation import constant_definitions, quantity, require_values
 from ..describe.model import Model
 from ..describe.names import Named, by_name, find, listed
-from ..describe.page import Block, Displayed, Paragraph
+from ..describe.page import Block, Displayed, Paragraph, in_a_row
 from .points import at_each
 from .progress import Progress
 
@@ -113,7 +113,7 @@ class Sweep(Displayed):
     def _blocks(self) -> list[Block]:
         known = self.values[np.isfinite(self.values)]
         low, high = (float(f"{x:.4g}") for x in (known.min(), known.max()))
-        grid = f" on {' × '.join(map(str, self.values.shape))} values of {listed(self.axes)}"
+        grid = [f" on {' × '.join(map(str, self.values.shape))} values of ", in_a_row(self.axes)]
         page: list[Block] = [Paragraph(self.name, grid, " runs from ", low, " to ", high, ".")]
         return page + [Paragraph(note) for note in self.notes]
 

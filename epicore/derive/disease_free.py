@@ -13,7 +13,7 @@ from ..describe.errors import ModelError
 from ..describe.evaluation import actual_point, generic_point, require_autonomous
 from ..describe.model import Model
 from ..describe.names import Named, by_name, find, listed
-from ..describe.page import Block, Displayed, Equations, Paragraph, assignments
+from ..describe.page import Block, Displayed, Equations, Paragraph, assignments, in_a_row
 from .formula import Formula, Parts
 from .infection import Terms, disease_free_start, infected_states, smooth_rates
 from .limits import NoClosedForm, within
@@ -109,7 +109,7 @@ class DiseaseFreeEquilibrium(Displayed):
                 )
         where = needed([*self._levels.values(), *self._provided], self._parts)
         where = tuple(part for part in where if part[0] not in stars)
-        blocks: list[Block] = [Paragraph(f"With {listed(self.infected)} at zero:")]
+        blocks: list[Block] = [Paragraph("With ", in_a_row(self.infected), " at zero:")]
         blocks += [Equations(rows)] if rows else [Paragraph("there is no other state.")]
         blocks += [Paragraph("where"), Equations(where)] if where else []
         blocks += [Paragraph(note) for note in self.notes]

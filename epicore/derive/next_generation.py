@@ -12,7 +12,7 @@ from ..describe.evaluation import Entries, constant_definitions, in_states, jaco
 from ..describe.model import Model
 from ..describe.names import Named, listed
 from ..describe.numbers import Point, SpectralRadius, mp, sampler
-from ..describe.page import Block, Displayed, Equations, Math, Paragraph, math
+from ..describe.page import Block, Displayed, Equations, Math, Paragraph, in_a_row, math
 from .disease_free import (
     ALGEBRA_SECONDS,
     MOST_SYMBOLIC_STATES,
@@ -93,15 +93,15 @@ class NextGeneration(Displayed):
             for state, term in self.new_infections.items()
         ]
         source = "as stated" if self.dfe.model.new_infections else "as inferred"
-        order = f", in the order {listed(self.infected)}" * (len(self.infected) > 1)
+        order = [", in the order ", in_a_row(self.infected)] * (len(self.infected) > 1)
         page: list[Block] = [Paragraph(f"New infections, {source}:"), Equations(terms)]
-        page.append(Paragraph(f"Linearised at the disease-free equilibrium{order}:"))
+        page.append(Paragraph("Linearised at the disease-free equilibrium", order, ":"))
         product = Math("FV^{-1}", "F V^-1")
         for formula in (self.F, self.V, self.K, self.r0):
             if formula is self.K:
                 if len(self.types) == 1:
                     continue
-                reduced = f", reduced to {listed(self.types)}" * (self.types != self.infected)
+                reduced = [", reduced to ", in_a_row(self.types)] * (self.types != self.infected)
                 page.append(Paragraph("The next-generation matrix ", product, reduced, ":"))
             elif formula is self.r0:
                 page.append(Paragraph("The spectral radius of ", product, ":"))

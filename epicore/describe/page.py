@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -48,6 +48,13 @@ def assignments(point: Mapping[sp.Symbol, Any]) -> list[Any]:
         left, right = math(name), math(value)
         pieces += [", ", Math(f"{left.latex} = {right.latex}", f"{left.text} = {right.text}")]
     return pieces[1:]
+
+
+def in_a_row(names: Iterable[sp.Symbol], most: int = 12) -> list[Any]:
+    """Return the pieces of a sentence that lists names, cutting a long list short."""
+    names = list(names)
+    pieces = [piece for name in names[:most] for piece in (", ", name)][1:]
+    return pieces + [f" and {len(names) - most} more"] * (len(names) > most)
 
 
 def _escape(words: str, style: Style) -> str:

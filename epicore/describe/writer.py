@@ -3,15 +3,15 @@
 import functools
 import re
 from collections.abc import Callable, Set
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from . import printing
 from .elements import Event, Flow
 from .expressions import CALLED, RESERVED, initial_symbol
-from .names import NAME, listed
-from .page import Block, Equations, Heading, Math, Paragraph, Table
+from .names import NAME
+from .page import Block, Equations, Heading, Math, Paragraph, Table, in_a_row
 from .reader import NOT_VALUES
 
 if TYPE_CHECKING:
@@ -93,11 +93,11 @@ def model_blocks(model: "Model") -> list[Block]:
     blocks.append(Equations([(derivative_of(s), x) for s, x in model.equations.items()]))
     if model.definitions:
         blocks += [Paragraph("where"), Equations(list(model.definitions.items()))]
-    remarks = [f"Infected: {listed(model.infected)}."] * bool(model.infected)
+    remarks: list[Any] = [["Infected: ", *in_a_row(model.infected), "."]] * bool(model.infected)
     remarks += [f"Time unit: {model.time_unit}."] * bool(model.time_unit)
-    remarks += [f"Never below zero: {listed(model.floors)}."] * bool(model.floors)
+    remarks += [["Never below zero: ", *in_a_row(model.floors), "."]] * bool(model.floors)
     remarks += [f"{_ends(f)} runs until {f.source} is empty." for f in model.flows if f.until_empty]
-    blocks += [Paragraph(" ".join(remarks))]
+    blocks += [Paragraph(*[piece for remark in remarks for piece in (" ", remark)][1:])]
     blocks += [Paragraph(_event_text(event)) for event in model.events[:12]]
     rows = []
     for name in model.parameters:
