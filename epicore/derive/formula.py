@@ -14,7 +14,7 @@ from ..describe.errors import ModelError
 from ..describe.evaluation import name_missing
 from ..describe.names import Named, by_name, find, symbol
 from ..describe.numbers import Point, SpectralRadius
-from ..describe.page import Block, Displayed, Equations, Paragraph
+from ..describe.page import Block, Displayed, Equations, Paragraph, separated
 
 Parts = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
@@ -172,6 +172,6 @@ class Formula(Displayed):
         if where:
             blocks += [Paragraph("where"), Equations(where)]
         if self.provided:
-            tests = [x for quantity in self.provided for x in (", ", sp.Gt(quantity, 0))]
-            blocks.append(Paragraph("provided that ", *tests[1:], "."))
+            tests = separated(sp.Gt(quantity, 0) for quantity in self.provided)
+            blocks.append(Paragraph("provided that ", *tests, "."))
         return blocks

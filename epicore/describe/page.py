@@ -41,20 +41,24 @@ def math(item: Any) -> Math:
     return Math(printing.latex(item), printing.text(item))
 
 
+def separated(pieces: Iterable[Any], by: str = ", ") -> list[Any]:
+    """Return the pieces of a sentence with `by` between each and the next."""
+    return [item for piece in pieces for item in (by, piece)][1:]
+
+
 def assignments(point: Mapping[sp.Symbol, Any]) -> list[Any]:
     """Return the pieces of a sentence that lists `name = value` pairs."""
     pieces: list[Any] = []
     for name, value in point.items():
         left, right = math(name), math(value)
-        pieces += [", ", Math(f"{left.latex} = {right.latex}", f"{left.text} = {right.text}")]
-    return pieces[1:]
+        pieces.append(Math(f"{left.latex} = {right.latex}", f"{left.text} = {right.text}"))
+    return separated(pieces)
 
 
 def in_a_row(names: Iterable[sp.Symbol], most: int = 12) -> list[Any]:
     """Return the pieces of a sentence that lists names, cutting a long list short."""
     names = list(names)
-    pieces = [piece for name in names[:most] for piece in (", ", name)][1:]
-    return pieces + [f" and {len(names) - most} more"] * (len(names) > most)
+    return separated(names[:most]) + [f" and {len(names) - most} more"] * (len(names) > most)
 
 
 def _escape(words: str, style: Style) -> str:

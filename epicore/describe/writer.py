@@ -11,7 +11,7 @@ from . import printing
 from .elements import Event, Flow
 from .expressions import CALLED, RESERVED, initial_symbol
 from .names import NAME
-from .page import Block, Equations, Heading, Math, Paragraph, Table, in_a_row
+from .page import Block, Equations, Heading, Math, Paragraph, Table, in_a_row, separated
 from .reader import NOT_VALUES
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def model_blocks(model: "Model") -> list[Block]:
     remarks += [f"Time unit: {model.time_unit}."] * bool(model.time_unit)
     remarks += [["Never below zero: ", *in_a_row(model.floors), "."]] * bool(model.floors)
     remarks += [f"{_ends(f)} runs until {f.source} is empty." for f in model.flows if f.until_empty]
-    blocks += [Paragraph(*[piece for remark in remarks for piece in (" ", remark)][1:])]
+    blocks += [Paragraph(*separated(remarks, " "))]
     blocks += [Paragraph(_event_text(event)) for event in model.events[:12]]
     rows = []
     for name in model.parameters:
